@@ -1,0 +1,1 @@
+"""Incompressible flow on polygon meshes by the mixed virtual element method."""

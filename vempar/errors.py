@@ -1,0 +1,40 @@
+"""The errors that vempar raises on purpose, each with its exit status."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class VemparError(Exception):
+    """Base of every expected failure. Under MPI it is raised on all ranks together."""
+
+    exit_status = 1
+
+
+class InputError(VemparError, ValueError):
+    """Bad input or set-up. The message names the cause and the mend."""
+
+    exit_status = 2
+
+
+class ConvergenceError(VemparError):
+    """The solve failed. The message gives the reason and what to try."""
+
+    exit_status = 3
+
+
+class Interrupted(VemparError):
+    """SIGTERM or SIGUSR1 stopped the run, after a checkpoint if it has an output folder."""
+
+    exit_status = 4
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one as a suggestion."""
+    choices = list(known)
+    by_lowercase = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
+    listing = ", ".join(map(repr, choices[:40])) + (", ..." if len(choices) > 40 else "")
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {listing or '(there are none)'}.")

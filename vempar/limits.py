@@ -1,0 +1,5 @@
+"""Bounds on the size of the input, far above real use, so that a slip is refused at once."""
+
+MAX_DEGREE = 12
+MAX_CELLS = 20_000_000
+MAX_CELL_VERTICES = 500
