@@ -1,0 +1,108 @@
+"""Text formats that list polygons: OFF, OBJ and FVCA."""
+
+from __future__ import annotations
+
+import re
+from itertools import chain, pairwise
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.mesh.formats.draft import Draft, joined
+from vempar.mesh.formats.scanning import (
+    counted_rows,
+    damaged,
+    decode,
+    floats,
+    integers,
+    keyword_sections,
+    truncated,
+)
+
+_FVCA_SHAPES = {"triangles": 3, "quadrangles": 4, "pentagons": 5, "hexagons": 6}
+
+
+def read_off(data: bytes) -> Draft:
+    text = re.sub(r"(?i)\A\s*(ST)?C?N?OFF", "", decode(data, "#"))
+    rows = [words for line in text.split("\n") if (words := line.split())]
+    if not rows or len(rows[0]) not in (2, 3):
+        raise damaged("it does not begin with OFF and the numbers of points and faces")
+    n_points, n_faces, n_edges = [*integers(rows[0]).tolist(), 0][:3]
+    if min(n_points, n_faces) < 0 or len(rows) <= n_points + n_faces:
+        raise truncated("list of points and faces")
+    extra = rows[1 + n_points + n_faces :]
+    if extra and (len(extra) != n_edges or len(extra[0]) > 3):
+        raise damaged("it holds more lines than its counts say")
+    faces = rows[1 + n_points : 1 + n_points + n_faces]
+    sizes = integers([face[0] for face in faces])
+    # A colour may follow the vertices.
+    vertices = [word for face, size in zip(faces, sizes.tolist(), strict=True) for word in face[1 : 1 + size]]
+    if len(vertices) != sizes.sum():
+        raise truncated("list of faces")
+    return Draft(point_rows(rows[1 : 1 + n_points]), sizes, integers(vertices))
+
+
+def read_obj(data: bytes) -> Draft:
+    points: list[list[str]] = []
+    faces: list[list[int]] = []
+    lines: dict[str, list[tuple[int, int]]] = {}
+    groups: list[str] = []
+    for line in decode(data, "#").replace("\\\n", " ").split("\n"):
+        keyword, *words = line.split() or [""]
+        if keyword == "v":
+            points.append(words)
+        elif keyword in ("g", "o"):
+            groups = words
+        elif keyword in ("f", "l"):
+            indices = [int(word.partition("/")[0]) for word in words]
+            indices = [index + len(points) if index < 0 else index - 1 for index in indices]
+            if keyword == "f":
+                faces.append(indices)
+            else:
+                for name in groups:
+                    lines.setdefault(name, []).extend(pairwise(indices))
+    sizes, vertices = np.array(list(map(len, faces)), np.int64), np.array(list(chain(*faces)), np.int64)
+    draft = Draft(
+        point_rows(points), sizes, vertices, {name: np.array(pairs) for name, pairs in lines.items()}
+    )
+    note_if_cut_short(draft)
+    return draft
+
+
+def read_fvca(data: bytes) -> Draft:
+    points, sizes, vertices = None, [], []
+    for title, values in keyword_sections(decode(data, "#")):
+        if title == "vertices":
+            points = values.table(values.one(), 2)
+        elif title in _FVCA_SHAPES:
+            rows = values.table(values.one(), _FVCA_SHAPES[title], "i8")
+            sizes.append(np.full(len(rows), rows.shape[1]))
+            vertices.append(rows.ravel())
+        elif title in ("cells", "control volumes"):
+            count = values.one()
+            listed = counted_rows(values.rest(), count, values.part)
+            sizes.append(listed[0])
+            vertices.append(listed[1])
+        else:
+            continue
+        values.finish()
+    if points is None:
+        raise damaged("it has no section 'Vertices'")
+    draft = Draft(points, joined(sizes), joined(vertices) - 1)
+    note_if_cut_short(draft)
+    return draft
+
+
+def point_rows(rows: list[list[str]]) -> Floats:
+    """(n, 3) from rows of two or three coordinates, which a colour or a normal may follow."""
+    if any(len(row) < 2 for row in rows):
+        raise truncated("list of points")
+    return floats([word for row in rows for word in [*row, "0"][:3]]).reshape(-1, 3)
+
+
+def note_if_cut_short(draft: Draft) -> None:
+    """Without a count of the cells, points that no cell uses are the only sign of a truncated file."""
+    if draft.midside is not None and draft.midside.any():
+        return
+    if len(np.unique(draft.vertices)) < len(draft.points):
+        draft.notes.append("Some points are in no cell, so the file may be truncated: check the area.")

@@ -1,0 +1,134 @@
+"""VTK's XML files, .vtu and .vtp: text, base64 or appended data, compressed or not."""
+
+from __future__ import annotations
+
+import base64
+import re
+from functools import partial
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from vempar.arrays import Ints, offsets_of
+from vempar.errors import InputError
+from vempar.mesh.formats import vtk_cells
+from vempar.mesh.formats.draft import Draft, joined
+from vempar.mesh.formats.scanning import Array, PackedValues, damaged, floats, parse_xml, truncated, whole
+
+_KINDS = {
+    f"{kind}{8 * size}": f"{kind[0].lower()}{size}" for kind in ("Int", "UInt") for size in (1, 2, 4, 8)
+}
+_KINDS |= {"Float32": "f4", "Float64": "f8"}
+_POLYDATA = {
+    "Verts": vtk_cells.VERTEX,
+    "Lines": vtk_cells.POLYLINE,
+    "Polys": vtk_cells.POLYGON,
+    "Strips": vtk_cells.STRIP,
+}
+
+
+def read_xml_vtk(data: bytes) -> Draft:
+    file = _File(data)
+    pieces = file.root.findall("UnstructuredGrid/Piece") + file.root.findall("PolyData/Piece")
+    if not pieces:
+        raise damaged("it holds no UnstructuredGrid or PolyData")
+    points, types, sizes, nodes = [np.zeros((0, 3))], [], [], []
+    cell_arrays: dict[str, list[Element]] = {}
+    for piece in pieces:
+        count, earlier = int(piece.attrib["NumberOfPoints"]), sum(map(len, points))
+        if not count:
+            continue
+        element = _child(piece, "Points/DataArray")
+        width, coordinates = int(element.get("NumberOfComponents", 3)), file.array(element)
+        if len(coordinates) != count * width:
+            raise truncated("list of points")
+        points.append(np.pad(coordinates.reshape(count, width), ((0, 0), (0, 3 - width))))
+        for group in ("Cells", *_POLYDATA):
+            if n_cells := int(piece.get(f"NumberOf{group}", 0)):
+                ends = file.indices(piece, group, "offsets")
+                if len(ends) != n_cells:
+                    raise truncated("list of cells")
+                sizes.append(np.diff(ends, prepend=0))
+                nodes.append(file.indices(piece, group, "connectivity") + earlier)
+                uniform = group in _POLYDATA
+                types.append(
+                    np.full(n_cells, _POLYDATA[group]) if uniform else file.indices(piece, group, "types")
+                )
+        for name, element in _numeric(piece.findall("CellData/DataArray")).items():
+            cell_arrays.setdefault(name, []).append(element)
+
+    cell_data = {name: partial(file.array, *elements) for name, elements in cell_arrays.items()}
+    fields = {name: file.array(e) for name, e in _numeric(file.root.findall("*/FieldData/DataArray")).items()}
+    return vtk_cells.vtk_draft(
+        np.concatenate(points), joined(types), joined(sizes), joined(nodes), cell_data, fields
+    )
+
+
+def _numeric(elements: list[Element]) -> dict[str, Element]:
+    return {element.get("Name", ""): element for element in elements if element.get("type") in _KINDS}
+
+
+def _child(parent: Element, path: str) -> Element:
+    if (element := parent.find(path)) is None:
+        raise damaged(f"it has no {path}")
+    return element
+
+
+class _File:
+    def __init__(self, data: bytes) -> None:
+        self.appended = b""
+        # Raw bytes are not XML, so they are cut out before parsing.
+        if start := re.search(rb"(<AppendedData[^>]*>)\s*_", data):
+            if (end := data.rfind(b"</AppendedData>")) < 0:
+                raise truncated("appended data")
+            self.appended, data = data[start.end() : end], data[: start.end(1)] + data[end:]
+        self.root = parse_xml(data)
+        self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        self.header = _KINDS[self.root.get("header_type", "UInt32")]
+
+    def indices(self, piece: Element, group: str, name: str) -> Ints:
+        return whole(self.array(_child(piece, f"{group}/DataArray[@Name='{name}']")))
+
+    def array(self, *elements: Element) -> Array:
+        return np.concatenate([self._decode(element) for element in elements])
+
+    def _decode(self, element: Element) -> Array:
+        text = " ".join([element.text or "", *(child.tail or "" for child in element)])
+        layout, kind = element.get("format", "ascii").lower(), _KINDS[element.attrib["type"]]
+        if layout == "ascii":
+            return floats(text.split())
+        data = (
+            self._appended(int(element.attrib["offset"])) if layout == "appended" else _base64(text.encode())
+        )
+        payload = self._payload(PackedValues(data, f"array {element.get('Name', '')!r}", self.order))
+        return np.frombuffer(payload, self.order + kind).astype(float if kind[0] == "f" else np.int64)
+
+    def _appended(self, offset: int) -> bytes:
+        if _child(self.root, "AppendedData").get("encoding") == "raw":
+            return self.appended[offset:]
+        offsets = (int(element.attrib["offset"]) for element in self.root.iterfind(".//*[@offset]"))
+        return _base64(self.appended[offset : min((o for o in offsets if o > offset), default=None)])
+
+    def _payload(self, values: PackedValues) -> bytes:
+        compressor = self.root.get("compressor")
+        n_blocks = int(values.take(3, self.header)[0]) if compressor else 1
+        bounds = offsets_of(values.take(n_blocks, self.header)) + values.position
+        if not 0 <= bounds[-1] <= len(values.data):
+            raise truncated(values.part)
+        blocks = map(values.data.__getitem__, map(slice, bounds[:-1], bounds[1:]))
+        if not compressor:
+            return next(blocks)
+        if compressor == "vtkZLibDataCompressor":
+            import zlib
+
+            return b"".join(map(zlib.decompress, blocks))
+        if compressor == "vtkLZMADataCompressor":
+            import lzma
+
+            return b"".join(map(lzma.decompress, blocks))
+        raise InputError(f"it is compressed by {compressor[:40]}. Save it with ZLib or without compression.")
+
+
+def _base64(text: bytes) -> bytes:
+    """The header and the data may be encoded separately, which leaves padding between them."""
+    return b"".join(map(base64.b64decode, re.findall(rb"[^=]+=*", b"".join(text.split()))))

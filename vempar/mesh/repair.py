@@ -1,0 +1,124 @@
+"""Make a Mesh of any points and cells: repair what is unambiguous, and refuse what is broken."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vempar.arrays import Ints
+from vempar.errors import InputError
+from vempar.mesh.intake import Cells, flatten, plane_soup, require_cell_sizes
+from vempar.mesh.naming import Boundaries, Names
+from vempar.mesh.overlap import require_no_overlap, require_one_cell_a_side
+from vempar.mesh.polygons import Mesh
+from vempar.mesh.seams import note_open_slits, stitch
+from vempar.mesh.soup import Soup, components, counted, point_text
+from vempar.mesh.validity import require_simple_cells
+
+__all__ = ["from_cells", "require_one_piece"]
+
+# As a fraction of the width of the thinnest cell at either end of the edge.
+_ZERO_LENGTH = 1e-8
+
+
+def from_cells(points: ArrayLike, cells: Cells, boundaries: Boundaries | None = None) -> Mesh:
+    """Check and repair a mesh. Cells keep their order, and `mesh.notes` says what was changed.
+
+    Args:
+        points: (points, 2) coordinates, or (points, 3) with a constant z.
+        cells: a 2D array or a list of lists: the points around each cell, counted from 0.
+        boundaries: name to the vertex pairs of its edges, or to a test `(x, y) -> bool array` on the
+            midpoints of the boundary edges.
+
+    Raises:
+        InputError: if a cell is broken, cells overlap, or the mesh is in several pieces.
+    """
+    return from_flat_cells(points, *flatten(cells), {} if boundaries is None else boundaries)
+
+
+def require_one_piece(mesh: Mesh) -> None:
+    """Raise InputError unless shared edges connect all cells. Each piece has its own pressure level."""
+    pieces = components(mesh.n_cells, mesh.edge_cells[~mesh.on_boundary])
+    if pieces.any():
+        cell = np.flatnonzero(pieces != pieces[0])[0]
+        raise InputError(
+            f"the mesh is in {pieces.max() + 1} pieces: no chain of shared edges leads from cell 0 to cell "
+            f"{cell} (counted from 0) near {point_text(mesh.centroids[cell])}. Solve each piece alone, or "
+            "join them; edges that are named on both sides stay apart."
+        )
+
+
+def from_flat_cells(
+    points: ArrayLike, sizes: Ints, vertices: Ints, boundaries: Boundaries, notes: Sequence[str] = ()
+) -> Mesh:
+    """`from_cells` for the file readers, whose cells lie end to end."""
+    notes = list(notes)
+    soup = plane_soup(points, sizes, vertices, notes)
+    names = Names(soup, boundaries)
+    if unused := int((np.bincount(vertices, minlength=len(soup.points)) == 0).sum()):
+        notes.append(f"Removed {counted(unused, 'unused point')}.")
+
+    soup = _without_closing_vertices(soup, notes)
+    soup = _without_zero_length_edges(soup, notes)
+    require_simple_cells(soup)
+    soup = _counter_clockwise(soup, notes)
+    require_one_cell_a_side(soup)
+
+    stitched = stitch(soup, names.named_edges(), notes)
+    if stitched is not soup:
+        soup = _without_zero_length_edges(stitched, notes)
+        require_simple_cells(soup)
+        require_one_cell_a_side(soup)
+    require_no_overlap(soup)
+    note_open_slits(soup, notes)
+
+    used = np.bincount(soup.vertices, minlength=len(soup.points)) > 0
+    renumbered = (np.cumsum(used) - 1)[soup.vertices]
+    pairs = {
+        name: np.column_stack([renumbered[edges], renumbered[soup.following[edges]]])
+        for name, edges in names.on(soup, notes).items()
+    }
+    mesh = Mesh(soup.points[used], soup.offsets, renumbered, pairs, notes)
+    require_one_piece(mesh)
+    return mesh
+
+
+def _without_closing_vertices(soup: Soup, notes: list[str]) -> Soup:
+    last = soup.offsets[1:] - 1
+    closing = last[soup.vertices[last] == soup.ends[last]]
+    if not len(closing):
+        return soup
+    notes.append(f"Removed the repeated closing vertex of {counted(len(closing), 'cell')}.")
+    return soup.select(np.delete(np.arange(len(soup.vertices)), closing))
+
+
+def _without_zero_length_edges(soup: Soup, notes: list[str]) -> Soup:
+    short = np.flatnonzero(soup.lengths <= (_ZERO_LENGTH * soup.widths + soup.round_off)[soup.cells])
+    if not len(short):
+        return soup
+    # An edge that is nothing to a large cell may be a whole side of a small one.
+    thinnest = np.full(len(soup.points), np.inf)
+    np.minimum.at(thinnest, soup.vertices, soup.widths[soup.cells])
+    pairs = np.column_stack([soup.vertices[short], soup.ends[short]])
+    bound = _ZERO_LENGTH * thinnest[pairs].min(axis=1) + soup.round_off[soup.cells[short]]
+    merged, n_merged = soup.merged(pairs[soup.lengths[short] <= bound])
+    kept = merged.vertices != merged.ends
+    if kept.all():
+        return soup
+    require_cell_sizes(np.bincount(soup.cells[kept], minlength=len(soup.sizes)))
+    copies = f", merging {counted(n_merged, 'duplicate point')}" if n_merged else ""
+    notes.append(f"Removed {counted(len(np.unique(soup.keys[~kept])), 'zero-length edge')}{copies}.")
+    return merged.select(kept)
+
+
+def _counter_clockwise(soup: Soup, notes: list[str]) -> Soup:
+    clockwise = soup.areas < 0
+    if not clockwise.any():
+        return soup
+    notes.append(f"Reversed {counted(int(clockwise.sum()), 'clockwise cell')}.")
+    corners, flip = np.arange(len(soup.vertices)), clockwise[soup.cells]
+    mirrored = np.where(flip, soup.offsets[soup.cells] + soup.offsets[soup.cells + 1] - 1 - corners, corners)
+    vertices = np.where(flip, soup.ends[mirrored], soup.vertices)
+    return Soup(soup.points, soup.cells, vertices, soup.sources[mirrored])
