@@ -23,7 +23,7 @@ from vempar.mesh.building import (
     name_boundaries,
 )
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.voronoi_cells import voronoi_cells
+from vempar.mesh.voronoi_cells import even_cells
 
 UNIT_SQUARE = (0, 1, 0, 1)
 
@@ -86,7 +86,7 @@ def voronoi(cells: int, box: Sequence[float] = UNIT_SQUARE, *, seed: int = 0) ->
     aspect = 2 ** (round(32 * math.log2((x1 - x0) / (y1 - y0))) / 32)
     aspect = min(max(aspect, 1 / cells), cells)
     bounds = _checked_box(box, math.sqrt(cells * aspect), math.sqrt(cells / aspect))
-    return _on_box(*voronoi_cells(cells, aspect, seed), bounds)
+    return _on_box(*even_cells(cells, aspect, seed), bounds)
 
 
 def _checked_sides(n: int | tuple[int, int], kind: str, cells_each: int = 1) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Lloyd-smoothed Voronoi cells of a rectangle."""
+"""Voronoi cells of the rectangle from the origin to `size`, in units of the largest seed spacing."""
 
 from __future__ import annotations
 
@@ -6,31 +6,52 @@ import numpy as np
 
 from vempar.arrays import Floats, Ints, cross, offsets_of
 
-# Lengths here are in units of the seed spacing: the mean cell has area 1.
+# Both are fractions of the distance between neighbouring seeds.
 _SHORT_EDGE = 0.2
 _ROUND_OFF = 1e-6
+
 _LLOYD_STEPS = 10
 _OVER_RELAXATION = 1.6
 
 
-def voronoi_cells(count: int, aspect: float, seed: int) -> tuple[Floats, Ints]:
+def even_cells(count: int, aspect: float, seed: int) -> tuple[Floats, Ints]:
     """Points in the unit square, and a table of cells padded with -1, round once stretched to `aspect`."""
     size = np.sqrt([count * aspect, count / aspect])
     seeds = _stratified_seeds(count, size, np.random.default_rng(seed))
     for _ in range(_LLOYD_STEPS):
-        centroids = _centroids(*_delaunay(seeds, size), count)
-        seeds = (seeds + _OVER_RELAXATION * (centroids - seeds)).clip(0.1, size - 0.1)
+        seeds = (seeds + _OVER_RELAXATION * (centroids(seeds, size) - seeds)).clip(0.1, size - 0.1)
+    points, table = voronoi_cells(seeds[_z_order(seeds)], size, np.ones(count))
+    return points / size, table
 
-    seeds = seeds[_z_order(seeds)]
+
+def centroids(seeds: Floats, size: Floats) -> Floats:
+    """The centroid of each seed's cell, summed over the cell's signed parts in the Delaunay triangles."""
+    sites, triangles, centres = _delaunay(seeds, size)
+    corners = sites[triangles]
+    to_centre = centres[:, None] - corners
+    ahead, behind = ((np.roll(corners, shift, axis=1) - corners) / 2 for shift in (-1, 1))
+    first, second = cross(ahead, to_centre)[..., None], cross(to_centre, behind)[..., None]
+    moments = (first * (ahead + to_centre) + second * (behind + to_centre)) / 3
+    area, x, y = (
+        np.bincount(triangles.ravel(), part.ravel())[: len(seeds)]
+        for part in (first + second, moments[..., 0], moments[..., 1])
+    )
+    return seeds + np.column_stack([x, y]) / area[:, None]
+
+
+def voronoi_cells(seeds: Floats, size: Floats, spacings: Floats) -> tuple[Floats, Ints]:
+    """The points and the table of cells of the first `len(spacings)` seeds, with short edges collapsed."""
+    count = len(spacings)
     _, triangles, points = _delaunay(seeds, size)
     points = np.where(points < _ROUND_OFF, 0, np.where(points > size - _ROUND_OFF, size, points))
-    vertices, place = np.nonzero(triangles < count)
-    cells = triangles[vertices, place]
+    is_seed = triangles < count
+    vertices: Ints = np.nonzero(is_seed)[0]
+    cells = triangles[is_seed]
     spokes = points[vertices] - seeds[cells]
     order = np.lexsort((np.arctan2(spokes[:, 1], spokes[:, 0]), cells))
     cells, vertices = cells[order], vertices[order]
     for shortest in (_ROUND_OFF, _SHORT_EDGE):
-        cells, vertices = _collapse_edges(points, size, cells, vertices, shortest)
+        cells, vertices = _collapse_edges(points, size, cells, vertices, shortest * spacings)
 
     # Numbered as the cells meet them, the points are local too and independent of Qhull's order.
     in_order = vertices[np.sort(np.unique(vertices, return_index=True)[1])]
@@ -39,7 +60,7 @@ def voronoi_cells(count: int, aspect: float, seed: int) -> tuple[Floats, Ints]:
     sizes = np.bincount(cells)
     table = np.full((count, sizes.max()), -1)
     table[np.arange(sizes.max()) < sizes[:, None]] = number[vertices]
-    return points[in_order] / size, table
+    return points[in_order], table
 
 
 def _stratified_seeds(count: int, size: Floats, random: np.random.Generator) -> Floats:
@@ -83,20 +104,6 @@ def _circumcentres(triangles: Floats) -> Floats:
     return triangles[:, 0] + turned[:, ::-1] * [1, -1] / (2 * cross(a, b)[:, None])
 
 
-def _centroids(sites: Floats, triangles: Ints, centres: Floats, count: int) -> Floats:
-    """The centroids of the first `count` cells, summed over their signed parts in each triangle."""
-    corners = sites[triangles]
-    to_centre = centres[:, None] - corners
-    ahead, behind = ((np.roll(corners, shift, axis=1) - corners) / 2 for shift in (-1, 1))
-    first, second = cross(ahead, to_centre)[..., None], cross(to_centre, behind)[..., None]
-    moments = (first * (ahead + to_centre) + second * (behind + to_centre)) / 3
-    area, x, y = (
-        np.bincount(triangles.ravel(), part.ravel())[:count]
-        for part in (first + second, moments[..., 0], moments[..., 1])
-    )
-    return sites[:count] + np.column_stack([x, y]) / area[:, None]
-
-
 def _z_order(seeds: Floats) -> Ints:
     column, row = seeds.astype(np.int64).T
     keys = np.zeros(len(seeds), np.int64)
@@ -106,9 +113,9 @@ def _z_order(seeds: Floats) -> Ints:
 
 
 def _collapse_edges(
-    points: Floats, size: Floats, cells: Ints, vertices: Ints, shortest: float
+    points: Floats, size: Floats, cells: Ints, vertices: Ints, shortest: Floats
 ) -> tuple[Ints, Ints]:
-    """Shrink the edges under `shortest` to points, moving `points` in place; return the corners left."""
+    """Shrink the edges under their cell's `shortest`, moving `points` in place; return the corners left."""
     while True:
         offsets = offsets_of(np.bincount(cells))
         following = np.roll(vertices, -1)
@@ -117,7 +124,7 @@ def _collapse_edges(
         cells, vertices, following = cells[~collapsed], vertices[~collapsed], following[~collapsed]
 
         lengths = np.hypot(*(points[vertices] - points[following]).T)
-        short = np.flatnonzero(lengths < shortest)
+        short = np.flatnonzero(lengths < shortest[cells])
         short = short[np.argsort(lengths[short], kind="stable")]
         if not len(short):
             return cells, vertices
