@@ -1,0 +1,124 @@
+"""An expression as a graph of NumPy operations, in which equal parts are one node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from vempar.arrays import Floats
+
+Operation = Callable[..., Any]
+
+_nodes: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
+
+
+def _binary(operation: Operation, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
+    def method(self: Expression, other: Any) -> Expression:
+        return apply(operation, other, self) if reflected else apply(operation, self, other)
+
+    return method
+
+
+class Expression:
+    """A formula in x and y. Arithmetic and NumPy's functions on it build larger formulas."""
+
+    def __init__(
+        self, operation: Operation | None, operands: tuple[Expression, ...] = (), value: float | None = None
+    ) -> None:
+        self.operation = operation
+        self.operands = operands
+        self.value = value  # set on constants only
+
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        return evaluate([self], x, y)[0]
+
+    __add__, __radd__ = _binary(np.add), _binary(np.add, True)
+    __sub__, __rsub__ = _binary(np.subtract), _binary(np.subtract, True)
+    __mul__, __rmul__ = _binary(np.multiply), _binary(np.multiply, True)
+    __truediv__, __rtruediv__ = _binary(np.divide), _binary(np.divide, True)
+    __pow__, __rpow__ = _binary(np.power), _binary(np.power, True)
+    __lt__, __le__ = _binary(np.less), _binary(np.less_equal)
+    __gt__, __ge__ = _binary(np.greater), _binary(np.greater_equal)
+    __and__, __or__ = _binary(np.logical_and), _binary(np.logical_or)
+    __mod__ = _binary(np.mod)
+
+    def __neg__(self) -> Expression:
+        return apply(np.negative, self)
+
+    def __abs__(self) -> Expression:
+        return apply(np.absolute, self)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a formula in x and y has no single truth value")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
+        return apply(ufunc, *operands) if method == "__call__" else NotImplemented
+
+    def __array_function__(self, function: Operation, types: Any, operands: Any, keywords: Any) -> Any:
+        if function in (np.zeros_like, np.ones_like):
+            return constant(function is np.ones_like)
+        return apply(np.where, *operands) if function is np.where else NotImplemented
+
+
+X, Y = Expression(None), Expression(None)
+
+
+def constant(value: float) -> Expression:
+    value = float(value)
+    return _nodes.setdefault((value,), Expression(None, value=value))
+
+
+def apply(operation: Operation, *arguments: Expression | float) -> Expression:
+    """The node for `operation(*arguments)`, with constants folded and trivial terms dropped."""
+    operands = tuple(a if isinstance(a, Expression) else constant(a) for a in arguments)
+    values = [operand.value for operand in operands]
+    if None not in values:
+        with np.errstate(all="ignore"):
+            return constant(operation(*values))
+    if operation is np.multiply and 0 in values:
+        return constant(0)
+    for kind, neutral in ((np.multiply, 1), (np.add, 0)):
+        if operation is kind and neutral in values:
+            return operands[1 - values.index(neutral)]
+    if (operation, values[-1]) in ((np.subtract, 0), (np.divide, 1), (np.power, 1)):
+        return operands[0]
+    if operation is np.divide and values[0] == 0:
+        return constant(0)
+    return _nodes.setdefault((operation, *map(id, operands)), Expression(operation, operands))
+
+
+def in_order(roots: Iterable[Expression]) -> list[Expression]:
+    """Every node under the roots, each after its operands. No recursion: derivatives grow deep."""
+    done: dict[Expression, None] = {}
+    stack = list(roots)
+    while stack:
+        waiting = [operand for operand in stack[-1].operands if operand not in done]
+        if waiting:
+            stack.extend(waiting)
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def evaluate(roots: Sequence[Expression], x: Floats, y: Floats) -> list[Floats]:
+    """The values of several expressions, with their common parts computed once. Truth is 1 or 0."""
+    nodes = in_order(roots)
+    last_user: dict[Expression, Expression | None] = {
+        operand: node for node in nodes for operand in node.operands
+    }
+    last_user.update(dict.fromkeys(roots))
+    values: dict[Expression, Any] = {X: x, Y: y}
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            if node.operation is not None:
+                result = node.operation(*(values[operand] for operand in node.operands))
+                values[node] = np.asarray(result, dtype=np.float64)
+            elif node.value is not None:
+                values[node] = node.value
+            for operand in node.operands:
+                if last_user[operand] is node:
+                    values.pop(operand, None)
+    return [np.broadcast_to(values[root], np.shape(x)) for root in roots]

@@ -1,0 +1,1 @@
+"""The flow problem, its weights, and the local residual and Jacobian."""

@@ -1,0 +1,1 @@
+"""Partition, numbering, ghost exchange, and errors that reach every rank."""

@@ -1,0 +1,129 @@
+"""The communicator, with or without MPI, and failures that reach every rank."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import TracebackType
+from typing import Any, TypeVar
+
+import numpy as np
+
+from vempar.errors import InputError, VemparError
+from vempar.parallel.launch import launch
+
+Comm = Any
+"""An mpi4py communicator, or `SerialComm`."""
+T = TypeVar("T")
+
+
+class SerialComm:
+    """One process without MPI: the few collective calls of mpi4py that vempar makes."""
+
+    rank = 0
+    size = 1
+
+    def bcast(self, value: T, root: int = 0) -> T:
+        return value
+
+    def gather(self, value: T, root: int = 0) -> list[T]:
+        return [value]
+
+    def allgather(self, value: T) -> list[T]:
+        return [value]
+
+    def alltoall(self, values: list[T]) -> list[T]:
+        return values
+
+
+@cache
+def world() -> Comm:
+    """All the processes of the job. A launcher that MPI does not understand is refused."""
+    started = launch()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        if started.size > 1:
+            raise InputError(
+                f"{started.launcher} started {started.size} processes, but mpi4py does not load "
+                f"({str(error).splitlines()[0]}), so each would solve alone. Install MPI, mpi4py and "
+                "petsc4py (`make run` does, or the extra [mpi]), or run without mpirun."
+            ) from None
+        return SerialComm()
+    if started.size > 1 and MPI.COMM_WORLD.size == 1:
+        library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 ")
+        raise InputError(
+            f"{started.launcher} started {started.size} processes, but each is rank 0 of 1: the launcher "
+            f"does not match the MPI library, {' '.join(library.split())}. Use that library's own mpirun "
+            "(with srun, try --mpi=pmix), or rebuild mpi4py and petsc4py with the launcher's MPI."
+        )
+    if MPI.COMM_WORLD.size > 1:
+        _abort_on_uncaught_exception(MPI.COMM_WORLD)
+    return MPI.COMM_WORLD
+
+
+def resolve(comm: Comm | None) -> Comm:
+    """The communicator that the caller gave, or the world."""
+    everyone = world()
+    return everyone if comm is None else comm
+
+
+def _abort_on_uncaught_exception(comm: Comm) -> None:
+    previous = sys.excepthook
+
+    def abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        try:
+            previous(kind, error, trace)
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            comm.Abort(getattr(error, "exit_status", 1))
+
+    sys.excepthook = abort
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Run local work, with no communication in it. If it fails on one rank, it raises on all."""
+    failure = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    if isinstance(failure, MemoryError):
+        failure = InputError("out of memory. Use fewer cells, a lower degree, or more nodes.")
+    report: tuple[type[Exception], str] | None = None
+    if isinstance(failure, VemparError):
+        report = type(failure), str(failure)
+    elif failure is not None:
+        report = RuntimeError, f"rank {comm.rank} failed with {type(failure).__name__}: {failure}"
+    reports = comm.allgather(report)
+    first = next((found for found in reports if found), None)
+    if first is None:
+        return
+    if failure is not None and (report == first or not isinstance(failure, VemparError)):
+        raise failure
+    raise first[0](first[1])
+
+
+def on_root(comm: Comm, work: Callable[[], T]) -> T | None:
+    """Do the work on rank 0 alone, and return None elsewhere. A failure is raised on every rank."""
+    with together(comm):
+        result = work() if comm.rank == 0 else None
+    return result
+
+
+def from_root(comm: Comm, work: Callable[[], T]) -> T:
+    """Do the work on rank 0 alone, and give its result, or its failure, to every rank."""
+    return comm.bcast(on_root(comm, work))
+
+
+def total(comm: Comm, values: Any) -> Any:
+    """The sum over ranks of a number or a small array, with the same bits on every rank."""
+    return np.sum(comm.allgather(values), axis=0)
+
+
+def largest(comm: Comm, value: float) -> float:
+    return float(np.max(comm.allgather(value)))

@@ -1,0 +1,41 @@
+"""What the job's launcher says about this process. It imports nothing heavy, so it can run first."""
+
+from __future__ import annotations
+
+import os
+from typing import NamedTuple
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+_LAUNCHERS = (
+    ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("MVAPICH's mpirun", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("a PMI launcher (MPICH's or Intel's mpiexec, or srun)", "PMI_SIZE", "PMI_RANK"),
+    ("Slurm's srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+class Launch(NamedTuple):
+    launcher: str
+    size: int
+    rank: int
+
+
+def launch() -> Launch:
+    """The launcher that started this process, how many it started, and which one this is."""
+    for launcher, size_variable, rank_variable in _LAUNCHERS:
+        size, rank = os.environ.get(size_variable, ""), os.environ.get(rank_variable, "")
+        if size.isdecimal() and rank.isdecimal():
+            return Launch(launcher, int(size), int(rank))
+    return Launch("none", 1, 0)
+
+
+def limit_threads() -> None:
+    """Give each rank one BLAS thread, unless the user set a number."""
+    if launch().size == 1 or any(name in os.environ for name in THREAD_VARIABLES):
+        return
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    # The variables come too late for a BLAS that the user's script has loaded already.
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)

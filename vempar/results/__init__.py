@@ -1,0 +1,1 @@
+"""What comes of a solve: fields, errors, forces, probes, files and pictures."""

@@ -1,0 +1,1 @@
+"""Newton and continuation, on PETSc or on SciPy."""

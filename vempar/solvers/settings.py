@@ -1,0 +1,77 @@
+"""How to solve, and when to stop adapting."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+
+from vempar import checks
+from vempar.errors import InputError
+from vempar.limits import MAX_ADAPT_STEPS
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Settings of Newton's method and of its linear solves.
+
+    Args:
+        method: "direct" (parallel LU) or "fieldsplit" (multigrid inside FGMRES).
+        condense: False assembles the paper's whole N × N system.
+        max_steps: Newton steps allowed at one Reynolds number.
+        tolerance: on the residual, relative to the convective terms (to the data, in Stokes flow).
+        continuation: whether to approach the Reynolds number in steps when Newton stalls.
+        engine: "petsc", "scipy", or "auto" for PETSc whenever it is installed.
+        petsc: PETSc options, without the dash. The command line and PETSC_OPTIONS beat them.
+    """
+
+    method: str = "direct"
+    _: KW_ONLY
+    condense: bool = True
+    max_steps: int = 25
+    tolerance: float = 1e-9
+    continuation: bool = True
+    engine: str = "auto"
+    petsc: Mapping[str, str | float | bool | None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checks.choice("solver.method", self.method, ("direct", "fieldsplit"))
+        checks.flag("solver.condense", self.condense)
+        checks.integer("solver.max_steps", self.max_steps, 0, 100_000)
+        checks.positive("solver.tolerance", self.tolerance, 1)
+        checks.flag("solver.continuation", self.continuation)
+        checks.choice("solver.engine", self.engine, ("auto", "petsc", "scipy"))
+        if not isinstance(self.petsc, Mapping):
+            raise checks.refusal("solver.petsc", "a table of PETSc options", self.petsc)
+        for name, value in self.petsc.items():
+            if not isinstance(value, str | int | float | None):
+                raise checks.refusal(f"solver.petsc.{name}", "text, a number, true or false", value)
+        if self.method == "fieldsplit" and not self.condense:
+            raise InputError(
+                "'fieldsplit' works on the condensed system only. Drop --no-condense, or use 'direct'."
+            )
+
+
+@dataclass(frozen=True)
+class Adapt:
+    """Adaptive refinement, which stops at whichever limit comes first.
+
+    Args:
+        steps: refinements; there is one solve more.
+        tolerance: stop when the error estimate is at most this.
+        max_unknowns: never solve on a refined mesh with more unknowns (the paper's N).
+        fraction: Dörfler's share of the squared estimate that the marked cells hold.
+    """
+
+    steps: int
+    _: KW_ONLY
+    tolerance: float | None = None
+    max_unknowns: int | None = None
+    fraction: float = 0.5
+
+    def __post_init__(self) -> None:
+        checks.integer("adapt.steps", self.steps, 0, MAX_ADAPT_STEPS)
+        checks.positive("adapt.fraction", self.fraction, 1)
+        if self.tolerance is not None:
+            checks.positive("adapt.tolerance", self.tolerance)
+        if self.max_unknowns is not None:
+            checks.integer("adapt.max_unknowns", self.max_unknowns, 1, 10**12)
