@@ -80,7 +80,9 @@ def _stray(soup: Soup, contacts: Contacts, seams: Ints) -> Bools:
 
     length = np.bincount(seams)
     bent = 2 * np.bincount(seams, bends[contacts.edges].any(axis=1)) > length
-    return (bent & ((length <= _STRAY_EDGES) | (np.bincount(seams, forks) > 0)))[seams]
+    stray = bent & ((length <= _STRAY_EDGES) | (np.bincount(seams, forks) > 0))
+    # A stray copy of a boundary point looks like a slit of one edge, so the rest of the mesh decides.
+    return (stray | (stray.any() & (length == 1)))[seams]
 
 
 def _split(soup: Soup, edges: Ints, points: Ints) -> tuple[Soup, int]:

@@ -11,7 +11,7 @@ import numpy as np
 from vempar.arrays import Floats, Ints, offsets_of
 from vempar.errors import InputError
 from vempar.mesh.formats.draft import Draft, Labels, joined
-from vempar.mesh.formats.polygon_lists import note_if_cut_short, point_rows
+from vempar.mesh.formats.polygon_lists import check_uncounted_cells, point_rows
 from vempar.mesh.formats.scanning import damaged, decode, integers, three_dimensional, truncated
 from vempar.mesh.soup import edge_keys, next_corners
 
@@ -31,7 +31,8 @@ class _Card(NamedTuple):
 
 
 def read_abaqus(data: bytes) -> Draft:
-    cards = list(_cards(data))
+    text = decode(data, "**")
+    cards = list(_cards(text))
     _require_plain(cards)
     node_rows = [row for card in cards if card.keyword == "node" for row in card.rows]
     nodes = Labels(integers([row[0] for row in node_rows]), "node")
@@ -62,12 +63,14 @@ def read_abaqus(data: bytes) -> Draft:
     draft = Draft.of_blocks(points, blocks)
     if blocks:
         _name_edges(draft, cards, nodes, joined(cell_labels), joined(line_labels), joined(line_ends))
-        note_if_cut_short(draft)
+        if "element".startswith(cards[-1].keyword):
+            check_uncounted_cells(draft, joined([rows.ravel() for rows, _, _ in blocks]), text)
     return draft
 
 
-def _cards(data: bytes) -> Iterator[_Card]:
-    text = re.sub(r"(?m)^([ \t]*\*.*,)[ \t]*\n(?=.*=)(?![ \t]*\*)", r"\1", decode(data, "**"))
+def _cards(text: str) -> Iterator[_Card]:
+    # A heading that ends with a comma goes on in the next line.
+    text = re.sub(r"(?m)^([ \t]*\*.*,)[ \t]*\n(?=.*=)(?![ \t]*\*)", r"\1", text)
     parts = re.split(r"(?m)^[ \t]*\*(.*)", text)
     for heading, body in zip(parts[1::2], parts[2::2], strict=True):
         keyword, *settings = _fields(heading) or [""]

@@ -39,6 +39,9 @@ def read_gmsh(data: bytes) -> Draft:
     draft, pairs, tags = _read_version_2(file) if file.version < 3 else _read_version_4(file)
     names = re.findall(r'(?m)^\s*1\s+(\d+)\s+"(.*)"', decode(file.sections.get("PhysicalNames", b"")))
     draft.add_tags(pairs[tags != 0], np.abs(tags[tags != 0]), {int(tag): name for tag, name in names})
+    if bare := [name for _, name in names if name not in draft.lines]:
+        hint = " Format 2.2 loses them with 'save all elements': use 4.1." if file.version < 3 else ""
+        draft.notes.append(f"The file has no lines for the names {bare[:10]}.{hint}")
     return draft
 
 
@@ -59,6 +62,8 @@ class _File:
         self.order = ">" if b"\0\0\0\1" in header else "<"
         if int(self.version) not in (2, 4):
             raise InputError(f"it has Gmsh format {self.version:g}. Save it as version 4.1 or 2.2.")
+        if "ParametricNodes" in self.sections:
+            raise InputError("it has parametric nodes in Gmsh format 2. Save it without them, or as 4.1.")
 
     def values(self, name: str, skip: int = 0) -> Values:
         if name not in self.sections:

@@ -7,7 +7,8 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from vempar.arrays import Floats
+from vempar.arrays import Floats, Ints
+from vempar.errors import InputError
 from vempar.mesh.formats.draft import Draft, joined
 from vempar.mesh.formats.scanning import (
     counted_rows,
@@ -47,7 +48,8 @@ def read_obj(data: bytes) -> Draft:
     faces: list[list[int]] = []
     lines: dict[str, list[tuple[int, int]]] = {}
     groups: list[str] = []
-    for line in decode(data, "#").replace("\\\n", " ").split("\n"):
+    text = decode(data, "#")
+    for line in text.replace("\\\n", " ").split("\n"):
         keyword, *words = line.split() or [""]
         if keyword == "v":
             points.append(words)
@@ -65,7 +67,7 @@ def read_obj(data: bytes) -> Draft:
     draft = Draft(
         point_rows(points), sizes, vertices, {name: np.array(pairs) for name, pairs in lines.items()}
     )
-    note_if_cut_short(draft)
+    check_uncounted_cells(draft, vertices, text)
     return draft
 
 
@@ -89,7 +91,9 @@ def read_fvca(data: bytes) -> Draft:
     if points is None:
         raise damaged("it has no section 'Vertices'")
     draft = Draft(points, joined(sizes), joined(vertices) - 1)
-    note_if_cut_short(draft)
+    # A file with a section for each shape may stop between two of them.
+    if title in _FVCA_SHAPES:
+        check_uncounted_cells(draft, draft.vertices, "")
     return draft
 
 
@@ -100,9 +104,15 @@ def point_rows(rows: list[list[str]]) -> Floats:
     return floats([word for row in rows for word in [*row, "0"][:3]]).reshape(-1, 3)
 
 
-def note_if_cut_short(draft: Draft) -> None:
-    """Without a count of the cells, points that no cell uses are the only sign of a truncated file."""
-    if draft.midside is not None and draft.midside.any():
-        return
-    if len(np.unique(draft.vertices)) < len(draft.points):
-        draft.notes.append("Some points are in no cell, so the file may be truncated: check the area.")
+def check_uncounted_cells(draft: Draft, used: Ints, text: str) -> None:
+    """Where no count guards the cells, the signs of truncation are unused points and an unfinished line."""
+    unused = len(np.unique(used)) < len(draft.points)
+    unfinished = bool(text.rpartition("\n")[2].strip())
+    if unused and unfinished:
+        raise InputError(
+            "it seems truncated: its last line has no end, and some points are in no cell. "
+            "Export the mesh again, or add a line break if it is whole."
+        )
+    if unused or unfinished:
+        sign = "Some points are in no cell" if unused else "The last line has no end"
+        draft.notes.append(f"{sign}, so the file may be truncated: check the area.")

@@ -12,11 +12,11 @@ from pathlib import Path
 from vempar.errors import InputError, unknown_name
 from vempar.files import PathLike
 from vempar.mesh.formats.abaqus import read_abaqus
+from vempar.mesh.formats.binary_medit import read_binary_medit
 from vempar.mesh.formats.draft import Draft
 from vempar.mesh.formats.gmsh import read_gmsh
 from vempar.mesh.formats.labelled_lists import read_freefem, read_medit, read_su2
 from vempar.mesh.formats.matlab import read_matlab
-from vempar.mesh.formats.other import MESHIO_FORMATS, read_with_meshio
 from vempar.mesh.formats.polygon_lists import read_fvca, read_obj, read_off
 from vempar.mesh.formats.scanning import as_utf8, damaged, decode
 from vempar.mesh.formats.vtk_legacy import read_legacy_vtk
@@ -63,6 +63,7 @@ _READERS: dict[str, Callable[[bytes], Draft]] = {
     **dict.fromkeys((".typ1", ".typ2"), read_fvca),
     ".vtk": read_legacy_vtk,
     ".mesh": read_medit,
+    ".meshb": read_binary_medit,
     ".su2": read_su2,
     ".inp": read_abaqus,
     ".obj": read_obj,
@@ -77,7 +78,7 @@ def _parse(path: Path) -> Draft:
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError("it is not a file. Give the path of a mesh file.")
-        if suffix not in (known := [*_READERS, *_XDMF, *MESHIO_FORMATS]):
+        if suffix not in (known := [*_READERS, *_XDMF]):
             raise unknown_name("extension", path.suffix, known)
         data = path.read_bytes()
     except FileNotFoundError:
@@ -91,12 +92,10 @@ def _parse(path: Path) -> Draft:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if suffix in MESHIO_FORMATS:
-                draft = read_with_meshio(path)
-            elif suffix in _XDMF:
+            if suffix in _XDMF:
                 draft = read_xdmf(data, path.parent)
             else:
-                draft = _READERS[suffix](data if suffix == ".mat" else as_utf8(data))
+                draft = _READERS[suffix](data if suffix in (".mat", ".meshb") else as_utf8(data))
             draft.drop_straight_midsides()
     except InputError:
         raise

@@ -140,9 +140,11 @@ class _File:
         return values
 
     def _companion(self, name: str) -> Path:
-        if not (self.folder / name).is_file():
-            raise InputError(f"its data file {name!r} is missing. Keep the two files together.")
-        return self.folder / name
+        # Some writers record the path from their working folder, not from the XDMF file.
+        for path in (self.folder / name, self.folder / Path(name).name):
+            if path.is_file():
+                return path
+        raise InputError(f"its data file {name!r} is missing. Keep the two files together.")
 
 
 def _mixed(values: Ints) -> tuple[Ints, Ints, Ints]:
