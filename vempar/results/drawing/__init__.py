@@ -1,0 +1,1 @@
+"""The matplotlib side of the pictures: page layout, cells, and sampled fields."""
