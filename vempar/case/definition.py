@@ -1,0 +1,117 @@
+"""A case: the arguments of `vempar.solve`, read from a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+from vempar import checks
+from vempar.case import sections
+from vempar.case.builtin import BUILT_IN
+from vempar.case.keys import check_keys, gather_petsc_options
+from vempar.case.overrides import apply_override
+from vempar.case.text import Table, read_tables
+from vempar.errors import InputError, unknown_name
+from vempar.files import PathLike
+from vempar.flow.problem import Flow
+from vempar.flow.weights import Weights
+from vempar.mesh.polygons import Mesh
+from vempar.parallel.comm import Comm, from_root, resolve
+from vempar.results.report import Report
+from vempar.solvers.settings import Adapt, Solver
+
+if TYPE_CHECKING:
+    from vempar import Solution
+
+
+@dataclass(frozen=True)
+class Case:
+    """What a case file says. Make one with `read_case`.
+
+    Attributes:
+        mesh: `case.mesh()` generates or reads the mesh, on the rank that calls it.
+        tables: the file's content after the overrides, as the summary and the checkpoint record it.
+    """
+
+    mesh: Callable[[], Mesh]
+    flow: Flow
+    degree: int
+    weights: Weights
+    solver: Solver
+    adapt: Adapt | None
+    report: Report
+    tables: Table
+
+    def solve(
+        self,
+        *,
+        output: PathLike | None = None,
+        restart: PathLike | None = None,
+        comm: Comm | None = None,
+        log: TextIO | None = None,
+    ) -> Solution:
+        """Call `vempar.solve` with this case. Collective."""
+        from vempar.driver import solve
+
+        return solve(
+            self.mesh,
+            self.flow,
+            degree=self.degree,
+            weights=self.weights,
+            solver=self.solver,
+            adapt=self.adapt,
+            report=self.report,
+            output=output,
+            restart=restart,
+            comm=comm,
+            log=log,
+            case=self.tables,
+        )
+
+
+def read_case(
+    source: PathLike, overrides: Iterable[str] = (), *, mesh: PathLike | None = None, comm: Comm | None = None
+) -> Case:
+    """Read and check a case. Collective: rank 0 reads the file.
+
+    Args:
+        source: a TOML file, or "kovasznay", "cavity", "cylinder" or "lshape".
+        overrides: changes, each as "section.key=VALUE".
+        mesh: a generator, or a file relative to the working directory, in place of `mesh.source`.
+        comm: the ranks that call; by default all.
+
+    Raises:
+        InputError: with the key at fault and the mend.
+    """
+    name = os.fspath(source)
+    path = BUILT_IN.get(name) or Path(os.path.expanduser(name))
+    tables = from_root(resolve(comm), lambda: read_tables(path))
+    gather_petsc_options(tables)
+    check_keys(tables)
+    own_constants = list(tables.get("constants", {}))
+    for override in checks.items("overrides", overrides):
+        apply_override(tables, override)
+        gather_petsc_options(tables)
+    check_keys(tables)
+    if mesh is not None:
+        tables.setdefault("mesh", {})["source"] = os.fspath(mesh)
+
+    scope = sections.make_scope(tables)
+    folder = path.absolute().parent if mesh is None and name not in BUILT_IN else None
+    case = Case(
+        sections.make_recipe(tables.get("mesh", {}), scope, folder),
+        sections.make_flow(tables, scope),
+        *sections.make_scheme(tables.get("scheme", {}), scope),
+        sections.make_solver(tables.get("solver", {}), scope),
+        sections.make_adapt(tables.get("adapt", {}), scope),
+        sections.make_report(tables.get("report", {}), scope),
+        tables,
+    )
+    for constant in tables.get("constants", {}):
+        if constant not in own_constants and not scope.is_used(constant):
+            unknown = unknown_name("constant", constant, own_constants)
+            raise InputError(f"setting 'constants.{constant}' would change nothing: {unknown}")
+    return case

@@ -1,0 +1,67 @@
+"""The sections and keys that a case may have."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from vempar import checks
+from vempar.case.text import Table
+from vempar.errors import InputError, unknown_name
+
+PETSC_PREFIXES = ("snes_", "ksp_", "pc_", "mat_", "fieldsplit_")
+
+# "*" stands for a name that the user chooses. A table that is not listed takes any key.
+KEYS = {
+    "": ("constants", "mesh", "fluid", "scheme", "boundary", "exact", "solver", "adapt", "report"),
+    "mesh": ("source", "box", "dual", "refine"),
+    "fluid": ("viscosity", "density", "force", "drag", "convection"),
+    "scheme": ("degree", "weights", "kappa", "length", "speed"),
+    "boundary.*": ("velocity", "traction", "where"),
+    "exact": ("velocity", "pressure"),
+    "solver": ("method", "condense", "max_steps", "tolerance", "continuation", "engine", "petsc"),
+    "adapt": ("steps", "tolerance", "max_unknowns", "fraction"),
+    "report": ("forces", "fluxes", "probes", "subdivide", "pictures", "lines"),
+    "report.lines.*": ("start", "end", "points"),
+}
+_TABLES = {*KEYS, "constants", "boundary", "solver.petsc", "report.lines"}
+
+
+def check_keys(table: Any, path: str = "", pattern: str = "") -> None:
+    """Refuse unknown sections and keys, and a value in the place of a table."""
+    if not isinstance(table, dict):
+        example = path if pattern not in ("boundary.*", "report.lines.*") else pattern.replace("*", "NAME")
+        raise checks.refusal(path, f"a section, headed [{example}]", table)
+    for name, value in table.items():
+        if pattern in KEYS and name not in KEYS[pattern]:
+            raise _unknown(name, path, KEYS[pattern])
+        inner = f"{pattern}.*" if f"{pattern}.*" in KEYS else f"{pattern}.{name}".lstrip(".")
+        if inner in _TABLES:
+            check_keys(value, f"{path}.{name}".lstrip("."), inner)
+
+
+def _unknown(name: str, path: str, known: tuple[str, ...]) -> InputError:
+    error = unknown_name(f"[{path}] key" if path else "section", name, known)
+    homes = [f"[{home.replace('*', 'NAME')}]" for home, keys in KEYS.items() if home and name in keys]
+    if homes:
+        place = f"in [{path}]" if path else "outside a section"
+        return InputError(f"the key {name!r} cannot stand {place}. Move it to {' or '.join(homes)}.")
+    return error
+
+
+def gather_petsc_options(tables: Table) -> None:
+    """Move the PETSc options that stand in [solver] itself to [solver.petsc], and drop their dashes."""
+    solver = tables.get("solver")
+    if not isinstance(solver, dict) or not isinstance(solver.get("petsc", {}), dict):
+        return
+    loose = {name: solver.pop(name) for name in list(solver) if name.lstrip("-").startswith(PETSC_PREFIXES)}
+    options = [*solver.get("petsc", {}).items(), *loose.items()]
+    if options:
+        solver["petsc"] = {name.lstrip("-"): value for name, value in options}
+
+
+def required(table: Table, path: str, name: str, example: str) -> Any:
+    if name not in table:
+        raise InputError(
+            f"the case lacks '{path}.{name}'. Under [{path}], add for example {name} = {example}"
+        )
+    return table[name]

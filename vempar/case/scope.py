@@ -1,0 +1,119 @@
+"""A case's constants, and the values that are written with them."""
+
+from __future__ import annotations
+
+import keyword
+import re
+import unicodedata
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from vempar import checks
+from vempar.case.text import DECIMAL_COMMA, Table
+from vempar.errors import InputError
+from vempar.expressions import RESERVED_NAMES, Expression, constant, parse
+
+MAX_CONSTANTS = 1000
+
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+
+
+def _normalised(text: str) -> str:
+    """As Python reads names, so that the micro sign and the Greek mu are one."""
+    return unicodedata.normalize("NFKC", text)
+
+
+class Scope:
+    """The names that formulas may use: [constants], `viscosity` and `density`, defined in any order.
+
+    Each method turns the value of `key` into what the API takes, and names the key if it cannot.
+    """
+
+    def __init__(self, constants: Table, viscosity: Any, density: Any) -> None:
+        if len(constants) > MAX_CONSTANTS:
+            raise InputError(f"[constants] is over the limit of {MAX_CONSTANTS} names. Remove some.")
+        definitions = {"viscosity": ("fluid.viscosity", viscosity), "density": ("fluid.density", density)}
+        for name, value in constants.items():
+            _check_name(name, taken=_normalised(name) in definitions)
+            definitions[_normalised(name)] = f"constants.{name}", value
+        self._used: set[str] = set()
+        self._names: dict[str, Expression] = {}
+        for name in _in_dependency_order(definitions):
+            key, value = definitions[name]
+            try:
+                self._names[name] = self.formula(key, value)
+            except InputError:
+                # Once more with all the names, so that a misspelt one gets the right suggestion.
+                self._names = {**dict.fromkeys(definitions, constant(1)), **self._names}
+                self.formula(key, value)
+                raise
+
+    def is_used(self, name: str) -> bool:
+        """Whether any formula so far has this name in it."""
+        return _normalised(name) in self._used
+
+    def formula(self, key: str, value: Any) -> Expression:
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise checks.refusal(key, "a number, or a formula in quotes", value)
+        if not isinstance(value, str):
+            return constant(value)
+        self._used |= _names_in(value)
+        try:
+            return parse(value, self._names)
+        except InputError as error:
+            has_comma = re.search(r"\d,\d", value) and "unknown" not in str(error)
+            raise InputError(f"{key!r}: {error}{f' {DECIMAL_COMMA}' if has_comma else ''}") from None
+
+    def vector(self, key: str, value: Any) -> list[Expression]:
+        return [self.formula(key, member) for member in _members(key, value, 2)]
+
+    def number(self, key: str, value: Any) -> float:
+        number = self.formula(key, value).value
+        if number is None:
+            raise checks.refusal(key, "one number, with no x or y in it", value)
+        return number
+
+    def whole(self, key: str, value: Any) -> Any:
+        """An int if the number is whole, as 1e6 is. The API refuses any other, and gives the range."""
+        number = self.number(key, value)
+        return int(number) if number.is_integer() else number
+
+    def numbers(self, key: str, value: Any, count: int) -> tuple[float, ...]:
+        return tuple(self.number(key, member) for member in _members(key, value, count))
+
+
+def _members(key: str, value: Any, count: int) -> tuple[Any, ...]:
+    try:
+        return checks.items(key, value, count)
+    except InputError as error:
+        if isinstance(value, list) and len(value) > count:
+            raise InputError(f"{error} {DECIMAL_COMMA}") from None
+        raise
+
+
+def _check_name(name: str, taken: bool) -> None:
+    if not name.isidentifier():
+        raise InputError(
+            f"the constant {name!r} has a name that formulas cannot use. "
+            "Name it with letters, digits and '_', starting with a letter."
+        )
+    if taken or keyword.iskeyword(name) or _normalised(name) in RESERVED_NAMES:
+        mend = f"Set 'fluid.{name}', which formulas may use by this name" if name.isascii() and taken else ""
+        raise InputError(f"the constant {name!r} has a reserved name. {mend or 'Rename it'}.")
+
+
+def _names_in(value: Any) -> set[str]:
+    return set(map(_normalised, _NAME.findall(value))) if isinstance(value, str) else set()
+
+
+def _in_dependency_order(definitions: dict[str, tuple[str, Any]]) -> list[str]:
+    # Sorted, because sets differ between ranks, and all must meet the same error first.
+    needs = {name: sorted(_names_in(value) & definitions.keys()) for name, (_, value) in definitions.items()}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"{definitions[cycle[0]][0]!r} is defined by itself, in the cycle {' -> '.join(cycle[:20])}. "
+            "Give one of these a value of its own."
+        ) from None
