@@ -31,3 +31,8 @@ def cross(a: Floats, b: Floats) -> Floats:
 def transpose(stack: Floats) -> Floats:
     """Transpose every matrix of a stack."""
     return np.swapaxes(stack, -1, -2)
+
+
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply each vector of a stack by its matrix."""
+    return (matrices @ vectors[..., None])[..., 0]

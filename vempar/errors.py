@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class VemparError(Exception):
     """Base of every expected failure. Under MPI it is raised on all ranks together."""
 
     exit_status = 1
+    summary: dict[str, Any] | None = None
+    """What is known of the run, when a solve had begun."""
 
 
 class InputError(VemparError, ValueError):

@@ -1,5 +1,28 @@
 """Polygon meshes: generate, read, repair, refine and write them."""
 
+from vempar.mesh.domains import cylinder, lshape, step
+from vempar.mesh.duals import dual
+from vempar.mesh.formats import read, write
+from vempar.mesh.generators import distorted_quads, hexagons, quads, triangles, voronoi
 from vempar.mesh.polygons import Mesh
+from vempar.mesh.refinement import refine
+from vempar.mesh.repair import from_cells
+from vempar.mesh.shape import quality
 
-__all__ = ["Mesh"]
+__all__ = [
+    "Mesh",
+    "cylinder",
+    "distorted_quads",
+    "dual",
+    "from_cells",
+    "hexagons",
+    "lshape",
+    "quads",
+    "quality",
+    "read",
+    "refine",
+    "step",
+    "triangles",
+    "voronoi",
+    "write",
+]

@@ -57,7 +57,9 @@ class Mesh:
         }
 
     def __repr__(self) -> str:
-        return f"<Mesh of {self.n_cells} cells and {self.n_points} points, boundaries {list(self.boundaries)}>"
+        return (
+            f"<Mesh of {self.n_cells} cells and {self.n_points} points, boundaries {list(self.boundaries)}>"
+        )
 
     @property
     def n_points(self) -> int:
@@ -184,7 +186,7 @@ class Mesh:
         return start, start[self._next_corner]
 
     def _sum_by_cell(self, corner_values: Floats) -> Floats:
-        return np.bincount(self._corner_cells, corner_values, minlength=self.n_cells)
+        return np.bincount(self._corner_cells, corner_values, minlength=self.n_cells).astype(float)
 
     def _keys(self, start: Ints, end: Ints) -> Ints:
         return np.minimum(start, end) * self.n_points + np.maximum(start, end)

@@ -31,6 +31,9 @@ class SerialComm:
     def gather(self, value: T, root: int = 0) -> list[T]:
         return [value]
 
+    def scatter(self, values: list[T], root: int = 0) -> T:
+        return values[0]
+
     def allgather(self, value: T) -> list[T]:
         return [value]
 
@@ -127,3 +130,18 @@ def total(comm: Comm, values: Any) -> Any:
 
 def largest(comm: Comm, value: float) -> float:
     return float(np.max(comm.allgather(value)))
+
+
+def drain_on_root(comm: Comm, stream: Iterator[T], consume: Callable[[Iterator[T]], None]) -> None:
+    """Feed rank 0 from a stream that all ranks produce together. If it fails, the stream still runs out."""
+    failure = None
+    if comm.rank == 0:
+        try:
+            consume(stream)
+        except VemparError as error:
+            failure = error
+    for _ in stream:
+        pass
+    with together(comm):
+        if failure is not None:
+            raise failure

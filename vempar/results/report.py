@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from vempar import checks
 from vempar.arrays import Floats
+from vempar.errors import InputError, unknown_name
 from vempar.limits import MAX_SAMPLES, MAX_SUBDIVISIONS
+from vempar.mesh.locate import locate
+from vempar.mesh.polygons import Mesh
 
 
 @dataclass(frozen=True)
@@ -62,3 +65,22 @@ class Report:
                 raise checks.refusal("report.lines", "named with letters, digits, '_', '-' and '.'", name)
         checks.integer("report.subdivide", self.subdivide, 0, MAX_SUBDIVISIONS)
         checks.flag("report.pictures", self.pictures)
+
+    def _check(self, mesh: Mesh, boundaries: Collection[str]) -> None:
+        """Refuse what could not be reported on this mesh."""
+        for key in ("forces", "fluxes"):
+            for name in getattr(self, key):
+                if name not in boundaries:
+                    raise InputError(f"in report.{key}: {unknown_name('boundary', name, boundaries)}")
+        if self.probes:
+            probes = np.array(self.probes)
+            outside = np.setdiff1d(np.arange(len(probes)), locate(mesh, probes)[0])
+            if len(outside):
+                raise outside_error("probe", probes[outside[0]])
+        for name, line in self.lines.items():
+            if not len(locate(mesh, line._samples())[0]):
+                raise InputError(f"the line {name!r} lies outside the domain. Move its start and its end.")
+
+
+def outside_error(kind: str, point: Floats) -> InputError:
+    return InputError(f"the {kind} {point.tolist()} lies outside the domain. Move it inside the mesh.")

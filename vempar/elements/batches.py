@@ -1,0 +1,39 @@
+"""A mesh as batches of cells with one vertex count, each small enough to stay in cache."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from vempar.arrays import Floats, Ints
+from vempar.elements.basis import dimension
+from vempar.mesh.polygons import Mesh
+
+_MATRIX_ENTRIES = 800_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """n cells of a mesh: their indices (n,), and the vertices, edges, edge signs (n, d) and coordinates."""
+
+    cells: Ints
+    vertices: Ints
+    edges: Ints
+    signs: Ints
+    polygons: Floats
+
+
+def batches(mesh: Mesh, degree: int) -> Iterator[Batch]:
+    for cells, corners in mesh._groups():
+        unknowns = 4 * (degree + 1) * corners.shape[1] + 6 * dimension(degree - 1) + 2 * degree
+        count = min(max(_MATRIX_ENTRIES // unknowns**2, 1), 2048)
+        for first in range(0, len(cells), count):
+            part = corners[first : first + count]
+            vertices = mesh.vertices[part]
+            yield Batch(
+                cells[first : first + count],
+                vertices,
+                mesh.cell_edges[part],
+                mesh.edge_signs[part],
+                mesh.points[vertices],
+            )

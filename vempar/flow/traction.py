@@ -1,0 +1,69 @@
+"""Open boundaries. On their edges the moments of σ n + (u·n) u = t replace the equations of σ."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints, transpose
+from vempar.elements.basis import CellBasis
+from vempar.elements.edges import edge_projector, lagrange_coefficients, legendre
+from vempar.elements.velocity_space import edge_nodes
+from vempar.flow.boundary import CellBoundary
+from vempar.flow.condensed import CondensedCells
+
+
+class TractionRows:
+    """The t traction edges of a batch. It writes the linear part of their equations into the cells' own.
+
+    Attributes:
+        cells: (t,) the cell of each edge.
+        rows: (t, 2, k + 1) its unknowns of σ, as places among the cell's kept unknowns.
+    """
+
+    def __init__(
+        self,
+        condensed: CondensedCells,
+        places: tuple[Ints, Ints],
+        basis: CellBasis,
+        signs: Ints,
+        boundary: CellBoundary,
+        stress_unit: float,
+    ) -> None:
+        """`places` (2, nᴴ) and (2, nⱽ) say where the unknowns of σ and of u stand among the kept ones."""
+        k = basis.degree
+        self.cells, sides = np.nonzero(boundary.open)
+        self.rows = places[0][:, (k + 1) * sides[:, None] + np.arange(k + 1)].swapaxes(0, 1)
+        self._columns = places[1][:, edge_nodes(basis.sides, k)[sides]].swapaxes(0, 1)
+        self._normals = basis.normals[self.cells, sides]
+        self._at = at = self.cells[:, None, None]
+        fractions, self._projector = edge_projector(k, 2 * k + 2)
+        self._shapes = legendre(fractions, k + 1) @ lagrange_coefficients(k + 1)
+
+        # Each row keeps its diagonal entry, and with it the scale of its neighbours.
+        diagonal = condensed.matrix[at, self.rows, self.rows]
+        self._weights = diagonal * signs[self.cells, sides, None, None] ** np.arange(1, k + 2)
+        traction = transpose(boundary.whole.data[boundary.places[self.cells, sides], :-1]) / stress_unit
+        condensed.matrix[at, self.rows] = 0
+        condensed.tests[at, self.rows] = 0
+        condensed.matrix[at, self.rows, self.rows] = diagonal
+        condensed.load[at, self.rows] = self._weights * traction
+
+    def add_residual(self, residual: Floats, x: Floats, inertia: float) -> None:
+        velocity, outflow = self._sample(x)
+        residual[self._at, self.rows] += inertia * self._weights * ((outflow * velocity) @ self._projector.T)
+
+    def add_jacobian(self, jacobian: Floats, x: Floats, inertia: float) -> None:
+        velocity, outflow = self._sample(x)
+        slopes = (
+            velocity[:, :, None] * self._normals[:, None, :, None] + outflow[:, None] * np.eye(2)[..., None]
+        )
+        blocks = np.einsum(
+            "tab,bp,tacp,pj->tabcj", self._weights, self._projector, slopes, self._shapes, optimize=True
+        )
+        rows, columns = self.rows[..., None, None], self._columns[:, None, None]
+        jacobian[self._at[..., None, None], rows, columns] += inertia * blocks
+
+    def _sample(self, x: Floats) -> tuple[Floats, Floats]:
+        """u (t, 2, points) and u·n (t, 1, points) at the Gauss points."""
+        velocity = x[self._at, self._columns] @ self._shapes.T
+        return velocity, self._normals[:, None] @ velocity

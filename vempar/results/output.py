@@ -1,0 +1,93 @@
+"""The files of an output folder. They take their names together, once all of them are written."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vempar.files import PathLike, Staging, require_writable, write_errors
+from vempar.parallel.comm import Comm, drain_on_root, from_root, on_root
+from vempar.results.checkpoint import write_checkpoint
+from vempar.results.fields import COLUMNS, Fields
+from vempar.results.pictures import Raster, pictures, raster_axes
+from vempar.results.report import Line
+from vempar.results.state import State
+
+
+class Output:
+    """Stages files in a folder. Every method is collective, and rank 0 alone touches the disk."""
+
+    def __init__(self, comm: Comm, folder: Path) -> None:
+        self._comm, self._folder = comm, folder
+        self.staging = Staging()
+
+    def text(self, name: str, pieces: Iterable[str]) -> None:
+        def write(stream: Iterator[str]) -> None:
+            target = self._folder / name
+            with write_errors(target), self.staging.path(target).open("w", encoding="utf-8") as file:
+                file.writelines(stream)
+
+        drain_on_root(self._comm, iter(pieces), write)
+
+    def json(self, name: str, content: Any) -> None:
+        self.text(name, [json.dumps(content, indent=2), "\n"])
+
+    def checkpoint(self, name: str, state: State, record: dict[str, Any], cell_data: dict[str, Any]) -> None:
+        target = self._folder / name
+        write_checkpoint(self.staging.path(target), target, state, record, cell_data)
+
+    def line(self, name: str, line: Line, fields: Fields) -> None:
+        """Samples outside the domain, as in an obstacle, are NaN."""
+        points = line._samples()
+        values, rows = fields.at(points), ["distance,x,y,u,v,pressure,vorticity\n"]
+        if values is not None:
+            columns = [values[:, COLUMNS[field]] for field in ("u_high", "p_hat", "vorticity")]
+            table = np.column_stack([np.hypot(*(points - points[0]).T), points, *columns])
+            rows += [",".join(map(repr, row)) + "\n" for row in table.tolist()]
+        self.text(f"line-{name}.csv", rows)
+
+    def pictures(self, fields: Fields, cell_data: dict[str, Any]) -> list[Path]:
+        mesh: Any = fields.state.mesh
+        x, y = from_root(self._comm, lambda: raster_axes(mesh))
+        values: Any = fields.at(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+
+        def draw() -> list[Path]:
+            def field(name: str, *shape: int) -> Any:
+                return values[:, COLUMNS[name]].reshape(len(y), len(x), *shape)
+
+            raster = Raster(
+                x, y, field("u_high", 2), field("p_hat"), field("sigma_hat", 2, 2), field("vorticity")
+            )
+            targets = []
+            for name, figure in pictures(mesh, raster, cell_data["rank"], cell_data["indicator"]):
+                targets.append(self._folder / name)
+                with write_errors(targets[-1]):
+                    figure.savefig(self.staging.path(targets[-1]))
+            return targets
+
+        return from_root(self._comm, draw)
+
+
+@contextmanager
+def output_to(comm: Comm, folder: PathLike, obsolete: Iterable[str] = ()) -> Iterator[Output]:
+    """Stage files, then put them all in place and remove the `obsolete` ones."""
+    on_root(comm, lambda: require_writable(folder))
+    output = Output(comm, Path(folder))
+
+    def commit() -> None:
+        with write_errors(folder):
+            output.staging.commit()
+            for name in obsolete:
+                Path(folder, name).unlink(missing_ok=True)
+
+    try:
+        yield output
+        on_root(comm, commit)
+    finally:
+        if comm.rank == 0:
+            output.staging.discard()

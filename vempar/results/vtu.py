@@ -1,0 +1,132 @@
+"""The solution as one VTU file, in the mesh's cell order, streamed through rank 0."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints, ranges
+from vempar.elements.batches import batches
+from vempar.elements.quadrature import polygon_rule
+from vempar.mesh.formats.vtu_stream import Column, grid_document, mesh_document
+from vempar.mesh.triangulate import triangulate
+from vempar.parallel.exchange import blocks_in_order
+from vempar.parallel.numbering import POINT
+from vempar.results.fields import COLUMNS, Fields
+
+# ParaView takes vectors and tensors in three dimensions: the places of each field's components.
+_ARRAYS = {
+    "velocity": ("u_high", 3, [0, 1]),
+    "pressure": ("p_hat", 1, [0]),
+    "pseudostress": ("sigma_hat", 9, [0, 1, 3, 4]),
+    "vorticity": ("vorticity", 1, [0]),
+}
+_TRIANGLE = 5
+
+
+def vtu_text(fields: Fields, cell_data: dict[str, Any], subdivide: int) -> Iterator[str]:
+    """The file's text on rank 0, which has `cell_data`. All ranks must run through it together."""
+    comm = fields.state.comm
+    streams, text = _subdivided(fields, cell_data, subdivide) if subdivide else _polygons(fields, cell_data)
+    if comm.rank == 0:
+        yield from text
+    for stream in streams:
+        for _ in stream:
+            pass
+
+
+def _polygons(fields: Fields, cell_data: dict[str, Any]) -> tuple[list[Iterator[Any]], Iterator[str]]:
+    """At the points, the mean over the cells that meet there; on the cells, their means."""
+    state = fields.state
+    part, width = state.part, COLUMNS["p_hat"].stop
+    sums, means = np.zeros((part.mesh.n_points, width)), np.zeros((part.mesh.n_cells, width))
+    for batch in batches(part.mesh, state.meaning.degree):
+        np.add.at(sums, batch.vertices, fields.on_cells(batch.cells, batch.polygons))
+        points, weights = polygon_rule(_triangles(batch.polygons), 2 * state.meaning.degree + 1)
+        means[batch.cells] = (weights[:, None] @ fields.on_cells(batch.cells, points))[:, 0]
+    meeting = np.bincount(part.mesh.vertices, minlength=part.mesh.n_points)[:, None]
+    n_points, _, n_cells = part.owned_counts.sum(axis=0).tolist()
+
+    def averaged(name: str) -> Iterator[Any]:
+        rows = np.hstack([_components(name, sums), meeting])
+        for block in blocks_in_order(state.comm, n_points, part.ids[POINT], rows):
+            yield None if block is None else block[:, :-1] / block[:, -1:]
+
+    on_points = [Column(name, "Float64", n_points, _ARRAYS[name][1], averaged(name)) for name in _ARRAYS]
+    on_cells = [
+        Column(
+            name,
+            "Float64",
+            n_cells,
+            size,
+            blocks_in_order(state.comm, n_cells, part.cells, _components(name, means)),
+        )
+        for name, (_, size, _) in _ARRAYS.items()
+    ]
+    streams = [column.blocks for column in on_points + on_cells]
+    if state.mesh is None:
+        return streams, iter(())
+    return streams, mesh_document(
+        state.mesh, on_points, on_cells + [Column.of(*item) for item in cell_data.items()]
+    )
+
+
+def _subdivided(
+    fields: Fields, cell_data: dict[str, Any], parts: int
+) -> tuple[list[Iterator[Any]], Iterator[str]]:
+    """Each cell as small triangles with points of their own, so that the polynomials and their jumps show."""
+    state = fields.state
+    part, mesh = state.part, state.mesh
+    lattice, pieces = _lattice(parts)
+    counts = part.mesh.cell_sizes - 2
+    cells = np.repeat(np.arange(part.mesh.n_cells), counts)
+    triangles = np.empty((len(cells), 3, 2))
+    for batch in batches(part.mesh, 0):
+        first = part.mesh.offsets[batch.cells] - 2 * batch.cells
+        triangles[ranges(first, counts[batch.cells])] = _triangles(batch.polygons).reshape(-1, 3, 2)
+    starts = state.comm.bcast(mesh and mesh.offsets - 2 * np.arange(mesh.n_cells + 1))
+    ids, count = ranges(starts[part.cells], counts), int(starts[-1])
+    points = lattice @ triangles
+    values = fields.on_cells(cells, points)
+
+    def column(name: str, rows: Floats) -> Column:
+        blocks = blocks_in_order(state.comm, count, ids, rows)
+        return Column(name, "Float64", count * len(lattice), rows.shape[-1], blocks)
+
+    coordinates = column("Points", np.pad(points, ((0, 0), (0, 0), (0, 1))))
+    on_points = [column(name, _components(name, values)) for name in _ARRAYS]
+    streams = [column.blocks for column in (coordinates, *on_points)]
+    if mesh is None:
+        return streams, iter(())
+    parents = np.repeat(np.arange(mesh.n_cells), (mesh.cell_sizes - 2) * len(pieces))
+    on_cells = [
+        Column.of("cell", parents),
+        *(Column.of(name, data[parents]) for name, data in cell_data.items()),
+    ]
+    vertices = (len(lattice) * np.arange(count)[:, None, None] + pieces).ravel()
+    topology = vertices, 3 * np.arange(1, len(parents) + 1), np.full(len(parents), _TRIANGLE)
+    return streams, grid_document(coordinates, topology, [], on_points, on_cells)
+
+
+def _components(name: str, values: Floats) -> Floats:
+    field, size, places = _ARRAYS[name]
+    result = np.zeros((*values.shape[:-1], size))
+    result[..., places] = values[..., COLUMNS[field]]
+    return result
+
+
+def _triangles(polygons: Floats) -> Floats:
+    return polygons[np.arange(len(polygons))[:, None, None], triangulate(polygons)]
+
+
+def _lattice(parts: int) -> tuple[Floats, Ints]:
+    """The barycentric points that cut a triangle's sides into equal parts, and the small triangles."""
+    i, j = np.nonzero(np.add.outer(np.arange(parts + 1), np.arange(parts + 1)) <= parts)
+    index = np.full((parts + 2, parts + 2), -1)
+    index[i, j] = np.arange(len(i))
+    upright = np.column_stack([index[i, j], index[i + 1, j], index[i, j + 1]])
+    inverted = np.column_stack([index[i + 1, j], index[i + 1, j + 1], index[i, j + 1]])
+    pieces = np.concatenate([upright, inverted])
+    return np.column_stack([parts - i - j, i, j]) / parts, pieces[(pieces >= 0).all(axis=1)]

@@ -1,0 +1,70 @@
+"""`solve`, the one call that runs a flow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, TextIO
+
+from vempar.files import PathLike
+from vempar.flow.problem import Flow
+from vempar.flow.weights import Weights
+from vempar.mesh.polygons import Mesh
+from vempar.parallel.comm import Comm, resolve, together
+from vempar.parallel.signals import StopRequest
+from vempar.progress import Progress
+from vempar.results.report import Report
+from vempar.results.solution import Solution
+from vempar.run.request import Request
+from vempar.run.sequence import run
+from vempar.solvers.settings import Adapt, Solver
+
+
+def solve(
+    mesh: Mesh | Callable[[], Mesh] | None,
+    flow: Flow,
+    *,
+    degree: int = 1,
+    weights: str | Weights = "balanced",
+    solver: str | Solver = "direct",
+    adapt: int | Adapt | None = None,
+    report: Report | None = None,
+    output: PathLike | None = None,
+    restart: PathLike | None = None,
+    comm: Comm | None = None,
+    log: TextIO | None = None,
+    case: Mapping[str, Any] | None = None,
+) -> Solution:
+    """Solve a flow on a mesh. All the ranks of `comm` call this together.
+
+    Args:
+        mesh: only rank 0's counts. A function that makes the mesh is called on rank 0 alone.
+        flow: the problem.
+        degree: the paper's k.
+        weights: "balanced", "paper", or `Weights`.
+        solver: "direct", "fieldsplit", or `Solver`.
+        adapt: a number of refinements, or `Adapt`.
+        report: forces, probes and lines for the summary and the output.
+        output: a folder for a checkpoint after every step, and for the results.
+        restart: an output folder or a checkpoint to start from.
+        comm: an mpi4py communicator; all the ranks by default.
+        log: a stream for rank 0's progress, such as `sys.stderr`.
+        case: a JSON-able description to keep in the summary and the checkpoint.
+
+    Raises:
+        InputError, ConvergenceError, Interrupted: on all ranks together.
+    """
+    comm = resolve(comm)
+    progress = Progress(log if comm.rank == 0 else None)
+    with StopRequest(comm) as stop:
+        with together(comm):
+            request = Request(
+                flow,
+                degree,
+                weights if isinstance(weights, Weights) else Weights(weights),
+                solver if isinstance(solver, Solver) else Solver(solver),
+                adapt if isinstance(adapt, Adapt | None) else Adapt(adapt),
+                Report() if report is None else report,
+                output,
+                case,
+            )
+        return run(comm, request, mesh, restart, progress, stop)

@@ -1,0 +1,137 @@
+"""From the Stokes flow, or from a guess, to the flow's Reynolds number: at once if possible, else in steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.errors import ConvergenceError
+from vempar.flow.system import System
+from vempar.progress import Progress
+from vempar.solvers.iteration import Engine, Iteration, Outcome
+from vempar.solvers.settings import Solver
+
+_ROUND_OFF = 10 * float(np.finfo(float).eps)
+# On the way, a solution only has to be a good guess for the next one.
+_STOKES_START_TOLERANCE = 1e-6
+_WAYPOINT_TOLERANCE = 1e-4
+_SMALLEST_STEP = 2e-3
+_MOST_ATTEMPTS = 200
+
+
+@dataclass
+class Tally:
+    """Counts over a whole run."""
+
+    newton_steps: int = 0
+    linear_iterations: list[int] = field(default_factory=list)
+    reynolds_numbers: list[float] = field(default_factory=list)
+
+
+@dataclass
+class Continuation:
+    """`after_step` gets each new iterate, at `system.level`, and whether it beats the last one saved."""
+
+    system: System
+    engine: Engine
+    settings: Solver
+    progress: Progress
+    tally: Tally
+    after_step: Callable[[Floats, bool], None]
+    _has_waypoint: bool = False
+
+    def stokes(self, guess: Floats | None = None) -> Floats:
+        system, final = self.system, not self.system.scheme.inertia
+        system.level = 1.0 if final else 0.0
+        y = np.zeros(system.layout.size) if guess is None else guess
+        # The data outweighs the convective terms in the residual, so it takes three more digits.
+        tolerance = 1e-3 * self.settings.tolerance if final else _STOKES_START_TOLERANCE
+        y, iteration = self._iterate(y, tolerance * system.load_norm(), linear=True)
+        if iteration.outcome is not Outcome.CONVERGED:
+            raise ConvergenceError(f"the Stokes solve failed: {iteration.reason}.")
+        return y
+
+    def from_guess(self, y: Floats, level: float) -> Floats:
+        """From an approximate solution at some level. If it leads nowhere, from the Stokes flow."""
+        if not self.system.scheme.inertia:
+            return self.stokes(y)
+        if level:
+            y, iteration = self._newton(y, level)
+            if iteration.outcome is Outcome.CONVERGED:
+                return self.climb(y, level)
+            self._refuse_to_continue(iteration)
+            self.progress.say(f"  {iteration.reason}; starting again from the Stokes flow")
+        return self.climb(self.stokes(), 0.0)
+
+    def climb(self, y: Floats, level: float) -> Floats:
+        """From a solution at some level to the one at level 1."""
+        step, slope, linear_stalls = 1 - level, np.zeros_like(y), 0
+        for _ in range(_MOST_ATTEMPTS):
+            if level == 1 or not self.system.scheme.inertia:
+                return y
+            aim = 1.0 if 1.2 * abs(step) >= abs(1 - level) else level + step
+            reached, iteration = self._newton(y + (aim - level) * slope, aim)
+            if iteration.outcome is Outcome.CONVERGED:
+                # Far from Stokes flow the secant through it points the wrong way.
+                slope = (reached - y) / (aim - level) if level else slope
+                step = (aim - level) * (2 if iteration.steps <= 3 else 1.4 if iteration.steps <= 5 else 1)
+                y, level = reached, aim
+                continue
+            linear_stalls += iteration.outcome is Outcome.LINEAR_STALL
+            self._refuse_to_continue(iteration, hopeless=linear_stalls > 1)
+            step = (aim - level) / (2 if level else 3)
+            if abs(step) < _SMALLEST_STEP * max(level, 1e-3):
+                break
+            self.progress.say(f"  {iteration.reason}; continuing in the Reynolds number with a smaller step")
+        reynolds = self.system.scheme.reynolds
+        raise ConvergenceError(
+            f"the continuation stalled at Re {level * reynolds:.4g} of {reynolds:.4g}: {iteration.reason}. "
+            "Refine the mesh or raise the degree; or there is no steady flow at this viscosity."
+        )
+
+    def _refuse_to_continue(self, iteration: Iteration, hopeless: bool = False) -> None:
+        if hopeless or iteration.outcome is Outcome.FAILED:
+            raise ConvergenceError(f"Newton's method did not converge: {iteration.reason}.")
+        if not self.settings.continuation:
+            raise ConvergenceError(
+                f"Newton's method did not converge: {iteration.reason}. Set solver.continuation = true."
+            )
+
+    def _newton(self, y: Floats, level: float) -> tuple[Floats, Iteration]:
+        system = self.system
+        system.level = level
+        system.start_from(y)
+        reynolds = level * system.scheme.reynolds
+        share = "" if level == 1 else f" (continuation: {100 * level:.3g} % of the target)"
+        self.progress.say(f"Re {reynolds:.4g}{share}")
+        tolerance = (
+            self.settings.tolerance if level == 1 else max(self.settings.tolerance, _WAYPOINT_TOLERANCE)
+        )
+        y, iteration = self._iterate(y, tolerance * system.convective_norm(y), linear=False)
+        if iteration.outcome is Outcome.CONVERGED:
+            self.tally.reynolds_numbers.append(reynolds)
+            self._has_waypoint = True
+        return y, iteration
+
+    def _iterate(self, y: Floats, target: float, *, linear: bool) -> tuple[Floats, Iteration]:
+        norm = self.system.layout.norm
+
+        def observe(step: int, residual: float, iterate: Floats) -> None:
+            iteration.round_off = _ROUND_OFF * norm(iterate)
+            counts = self.tally.linear_iterations
+            work = f"  linear iterations {counts[-1]}" if step and counts else ""
+            self.progress.say(
+                f"  {'Stokes' if linear else 'Newton'} {step:2d}  residual {residual:.3e}{work}"
+            )
+            if step:
+                self.tally.newton_steps += not linear
+                # An attempt that may yet fail is a worse place to restart from than the solution before it.
+                promising = residual < max(0.01 * iteration.norms[0], iteration.target)
+                self.after_step(iterate, promising or not self._has_waypoint)
+
+        self.system.start_from(y)
+        iteration = Iteration(target, 0.0, 10 if linear else self.settings.max_steps, observe, linear)
+        return self.engine.iterate(y, iteration), iteration

@@ -1,0 +1,77 @@
+"""Parallel LU as the preconditioner of GMRES, so that old factors serve for as long as they pay."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from petsc4py import PETSc
+
+from vempar.errors import ConvergenceError, InputError
+from vempar.flow.system import System
+from vempar.progress import Progress
+from vempar.solvers.options import Options
+
+PACKAGES = ("mumps", "superlu_dist", "strumpack", "mkl_cpardiso")
+_WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
+_CAUSES = dict.fromkeys((-7, -13, -19), "out of memory") | dict.fromkeys((-6, -10), "a singular matrix")
+# A factorisation costs about as much as this many iterations.
+_BREAK_EVEN = 12
+
+
+class Direct:
+    advice = "Try another package with -pc_factor_mat_solver_type, or --solver fieldsplit"
+    stale_iterations = 2 * _BREAK_EVEN
+
+    def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
+        self._ksp, self._options, self._progress = ksp, options, progress
+        self._package = options.chosen("pc_factor_mat_solver_type") or _best_package(system.comm.size)
+        options.default({"pc_type": "lu", "pc_factor_mat_solver_type": self._package, "ksp_max_it": 100})
+        if self._package == "mumps":
+            options.default({"mat_mumps_icntl_14": 30})
+        self.description = f"LU by {self._package}"
+
+    def set_up(self) -> None:
+        pc = self._ksp.getPC()
+        with self._progress.phase("factorisation"):
+            self._ksp.setUp()
+            while self._enlarge_workspace():
+                matrices = pc.getOperators()
+                pc.reset()
+                pc.setOperators(*matrices)
+                pc.setUp()
+        status = self._mumps_status()
+        if status < 0:
+            cause = _CAUSES.get(status, "see its manual")
+            raise ConvergenceError(f"the factorisation failed: MUMPS error {status}, {cause}. {self.advice}.")
+
+    def is_worn(self, digits_per_iteration: float, tolerance: float) -> bool:
+        return -math.log10(tolerance) > _BREAK_EVEN * digits_per_iteration
+
+    def close(self) -> None:
+        """The factors belong to the KSP."""
+
+    def _mumps_status(self) -> int:
+        return self._ksp.getPC().getFactorMatrix().getMumpsInfog(1) if self._package == "mumps" else 0
+
+    def _enlarge_workspace(self) -> bool:
+        if self._mumps_status() not in _WORKSPACE_ERRORS:
+            return False
+        extra = max(2 * self._ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 60)
+        if extra > 2000:
+            return False
+        self._progress.say(f"  MUMPS ran out of workspace; again with {extra} % extra")
+        self._options.force("mat_mumps_icntl_14", extra)
+        return True
+
+
+def _best_package(ranks: int) -> str:
+    for package in PACKAGES:
+        if PETSc.Sys.hasExternalPackage(package):
+            return package
+    if ranks > 1:
+        raise InputError(
+            f"this PETSc has no parallel LU ({', '.join(PACKAGES)}). Use --solver fieldsplit or one rank, "
+            "or configure PETSc with --download-mumps --download-scalapack."
+        )
+    return "umfpack" if PETSc.Sys.hasExternalPackage("suitesparse") else "petsc"

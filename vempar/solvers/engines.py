@@ -1,0 +1,99 @@
+"""Find PETSc, start it, and choose the engine."""
+
+from __future__ import annotations
+
+import importlib.util
+import platform
+import sys
+from functools import cache
+from typing import Any
+
+from vempar.errors import InputError
+from vempar.flow.system import System
+from vempar.parallel.comm import Comm, SerialComm, world
+from vempar.progress import Progress
+from vempar.solvers.iteration import Engine
+from vempar.solvers.settings import Solver
+from vempar.version import __version__
+
+_arguments: list[str] = []
+_INSTALL = "Install petsc4py and mpi4py (`make run` does, or the extra [mpi])"
+
+
+def pass_to_petsc(arguments: list[str]) -> None:
+    """Give PETSc its part of the command line. Call it before the first solve."""
+    if getattr(sys.modules.get("petsc4py.PETSc"), "Options", None):
+        load_petsc().Options().insertString(" ".join(f'"{a}"' if " " in a else a for a in arguments))
+    else:
+        _arguments[:] = arguments
+
+
+@cache
+def load_petsc() -> Any:
+    """The started PETSc module, or None where it or mpi4py is missing."""
+    if isinstance(world(), SerialComm) or not importlib.util.find_spec("petsc4py"):
+        return None
+    try:
+        import petsc4py
+
+        # PETSc's own handler would turn SIGTERM into a crash report.
+        petsc4py.init(["vempar", *_arguments, "-no_signal_handler"])
+        from petsc4py import PETSc
+    except (ImportError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"petsc4py is installed but does not start: {' '.join(str(error).split())[:300]}. Check the PETSc "
+            "options, PETSC_DIR and the NumPy version that it was built for; or use --engine scipy."
+        ) from None
+    if PETSc.ScalarType.__name__ != "float64":
+        raise InputError("this PETSc is not built for real double precision. Point PETSC_DIR at one that is.")
+    return PETSc
+
+
+def choose_engine(settings: Solver, comm: Comm) -> str:
+    if settings.engine != "scipy" and load_petsc() is not None:
+        return "petsc"
+    mend = "Drop the choice of the 'scipy' engine" if settings.engine == "scipy" else _INSTALL
+    if comm.size > 1:
+        raise InputError(f"a run on {comm.size} ranks needs PETSc. {mend}, or run without mpirun.")
+    if settings.engine == "petsc":
+        raise InputError(f"the 'petsc' engine is not installed. {_INSTALL}, or use the 'scipy' engine.")
+    if settings.method == "fieldsplit":
+        raise InputError(f"the 'fieldsplit' solver needs PETSc. {mend}, or use the 'direct' solver.")
+    return "scipy"
+
+
+def make_engine(
+    name: str, system: System, settings: Solver, progress: Progress, linear_iterations: list[int]
+) -> Engine:
+    """The engine appends the iteration count of each linear solve to the list."""
+    if name == "petsc":
+        from vempar.solvers.petsc_engine import PetscEngine
+
+        return PetscEngine(system, settings, progress, linear_iterations)
+    from vempar.solvers.scipy_engine import ScipyEngine
+
+    if _arguments or settings.petsc:
+        progress.say("warning: the SciPy engine ignores the PETSc options")
+    return ScipyEngine(system, progress, linear_iterations)
+
+
+def petsc_options() -> dict[str, str | None]:
+    """What the user gave PETSc, on the command line, in PETSC_OPTIONS or in a file."""
+    options = load_petsc().Options().getAll()
+    return {name: value or None for name, value in options.items() if name != "no_signal_handler"}
+
+
+def versions() -> dict[str, str]:
+    """The versions of vempar and of the numerical libraries that it has loaded."""
+    import numpy
+    import scipy
+
+    found = {"vempar": __version__, "python": platform.python_version()}
+    found |= {"numpy": numpy.__version__, "scipy": scipy.__version__}
+    if mpi := sys.modules.get("mpi4py.MPI"):
+        found["mpi4py"] = sys.modules["mpi4py"].__version__
+        found["mpi"] = " ".join(mpi.Get_library_version().splitlines()[0].split(",")[0].strip("\0").split())
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        found["petsc4py"] = sys.modules["petsc4py"].__version__
+        found["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
+    return found

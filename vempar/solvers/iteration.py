@@ -1,0 +1,95 @@
+"""When Newton's method stops, and how accurately it solves for each step. Both engines obey this."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Protocol
+
+from vempar.arrays import Floats
+
+_NEAR_ROUND_OFF = 100
+
+
+class Outcome(Enum):
+    RUNNING = 0
+    CONVERGED = 1
+    STALLED = 2  # a smaller step in the Reynolds number may help
+    LINEAR_STALL = 3  # the same, but it is dear to find out
+    FAILED = 4
+
+
+@dataclass
+class Iteration:
+    """The record of one Newton iteration.
+
+    Attributes:
+        target: the residual norm that counts as converged.
+        round_off: about the least norm that the arithmetic allows.
+        observe: is told each step's number, residual norm and iterate.
+        linear: whether the problem is linear, so that one accurate step is best.
+    """
+
+    target: float
+    round_off: float
+    max_steps: int
+    observe: Callable[[int, float, Floats], None]
+    linear: bool = False
+    norms: list[float] = field(default_factory=list)
+    outcome: Outcome = Outcome.RUNNING
+    reason: str = ""
+
+    @property
+    def steps(self) -> int:
+        return max(len(self.norms) - 1, 0)
+
+    def record(self, norm: float, y: Floats) -> bool:
+        """Take the next iterate; return whether to go on."""
+        self.norms.append(norm)
+        if not math.isfinite(norm):
+            self.stop(Outcome.STALLED, "the residual is NaN or infinite")
+            return False
+        self.observe(self.steps, norm, y)
+        slowed = self.steps > 0 and norm > 0.5 * self.norms[-2]
+        if norm <= max(self.target, self.round_off) or (slowed and self._near_round_off):
+            self.outcome = Outcome.CONVERGED
+        elif self.steps >= self.max_steps:
+            self.stop(
+                Outcome.FAILED,
+                f"the step limit of {self.max_steps} was reached at a residual of {norm:.2e}, above the "
+                f"target of {self.target:.2e}. Raise solver.max_steps",
+            )
+        elif self.steps >= 4 and norm > 0.5 * self.norms[-4]:
+            self.stop(Outcome.STALLED, "the residual has stopped falling")
+        return self.outcome is Outcome.RUNNING
+
+    def stop(self, outcome: Outcome, reason: str) -> None:
+        if outcome is Outcome.STALLED and self._near_round_off:
+            self.outcome = Outcome.CONVERGED
+        else:
+            self.outcome, self.reason = outcome, reason
+
+    def linear_tolerance(self) -> float:
+        """No more digits than the next step can use (after Eisenstat and Walker), or the target needs."""
+        enough = 0.1 * max(self.target, self.round_off) / self.norms[-1]
+        if self.linear:
+            return enough
+        useful = 0.1 * (self.norms[-1] / self.norms[-2]) ** 2 if self.steps else 1.0
+        # A step that would end just short of the target is better solved right to it.
+        return enough if useful < 1e3 * enough else min(useful, 1e-2)
+
+    @property
+    def _near_round_off(self) -> bool:
+        return bool(self.norms) and self.norms[-1] <= _NEAR_ROUND_OFF * self.round_off
+
+
+class Engine(Protocol):
+    """A Newton driver with its linear solver, for one `System`."""
+
+    def iterate(self, y: Floats, iteration: Iteration) -> Floats:
+        """Run from y until the iteration has an outcome; return the last iterate."""
+
+    def close(self) -> None:
+        """Free what the engine holds. Collective."""

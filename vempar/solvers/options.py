@@ -1,0 +1,46 @@
+"""vempar's entries in PETSc's options database."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from petsc4py import PETSc
+
+
+class Options:
+    """The command line beats the case, and the case beats the defaults. `restore` undoes every entry."""
+
+    def __init__(self, from_case: Mapping[str, Any]) -> None:
+        self._database = PETSc.Options()
+        self._previous: dict[str, str | None] = {}
+        self._defaulted: set[str] = set()
+        for name, value in from_case.items():
+            if not self._database.hasName(name.lstrip("-")):
+                self.force(name.lstrip("-"), value)
+
+    def chosen(self, name: str) -> str | None:
+        """The user's value, or None if the user gave none."""
+        if name in self._defaulted or not self._database.hasName(name):
+            return None
+        return str(self._database.getString(name, ""))
+
+    def default(self, values: Mapping[str, Any], prefix: str = "") -> None:
+        for name, value in values.items():
+            if not self._database.hasName(prefix + name):
+                self.force(prefix + name, value)
+                self._defaulted.add(prefix + name)
+
+    def force(self, name: str, value: Any) -> None:
+        self._previous.setdefault(
+            name, self._database.getString(name, "") if self._database.hasName(name) else None
+        )
+        self._database[name] = value
+
+    def restore(self) -> None:
+        for name, value in self._previous.items():
+            if value is None:
+                self._database.delValue(name)
+            else:
+                self._database[name] = value
+        self._previous.clear()
