@@ -1,6 +1,8 @@
 """Every text format gives the same small mesh, however it was saved, and damage is refused."""
 
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -163,6 +165,45 @@ def test_only_curved_sides_keep_their_middle_nodes(tmp_path):
     assert {name: len(edges) for name, edges in mesh.boundaries.items()} == {"1": 1, "2": 2}
 
 
+@pytest.mark.parametrize("keyword", ["QuadrilateralsQ2", "Quadrilaterals"])
+def test_medit_of_second_order(tmp_path, keyword):
+    mesh = load(
+        tmp_path,
+        "a.mesh",
+        "MeshVersionFormatted 2\nDimension 2\nVertices 9\n0 0 0\n2 0 0\n2 2 0\n0 2 0\n1 -0.5 0\n2 1 0\n"
+        f"1 2 0\n0 1 0\n1 1 0\nEdgesP2 1\n1 2 5 7\n{keyword} 1\n1 2 3 4 5 6 7 8 9 0\nEnd\n",
+    )
+    assert (mesh.area, len(mesh.boundaries["7"])) == (4.5, 2)
+
+
+def test_medit_of_version_1_keeps_every_digit_and_skips_other_sections(tmp_path):
+    text = FILES["a.mesh"][0].replace("Formatted 2", "Formatted 1").replace("1.0e0", "1.0000000001")
+    mesh = load(tmp_path, "a.mesh", text.replace("End", "RequiredEdges 1\n1\nTetrahedra 0\nEnd"))
+    assert mesh.points[1, 0] == 1.0000000001
+
+
+def test_a_medit_outline_is_not_called_truncated(tmp_path):
+    with pytest.raises(InputError, match="no cells in 2D"):
+        load(tmp_path, "a.mesh", FILES["a.mesh"][0].partition("Triangles")[0])
+
+
+def test_su2_with_points_first_an_empty_marker_and_design_boxes(tmp_path):
+    mesh = load(
+        tmp_path,
+        "a.su2",
+        f"NDIME= 2\nNPOIN= 6\n{XY.format(' 9')}NELEM= 3\n9 1 2 4 5\n5 0 1 5\n5 2 3 4\nNMARK= 2\n"
+        "MARKER_TAG= none\nMARKER_ELEMS= 0\nMARKER_TAG= 7\nMARKER_ELEMS= 1\n3 5 0\n"
+        "FFD_NBOX= 1\nFFD_SURFACE_POINTS= 1\nwing 0 0.5 0.5 0.5\n",
+    )
+    assert mesh.vertices.tolist() == CELLS[1] + CELLS[0] + CELLS[2]
+    assert set(mesh.boundaries) == {"7", "2"}
+
+
+def test_start_up_does_not_import_meshio():
+    code = "import sys, vempar.mesh.formats; sys.exit('meshio' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
 def test_a_name_that_is_a_number_beats_the_tag(tmp_path):
     text = FILES["2.2.msh"][0].replace('"in let"', '"5"').replace("5 1 60 10", "5 1 30 40")
     mesh = load(tmp_path, "a.msh", text)
@@ -190,6 +231,13 @@ def test_a_name_that_is_a_number_beats_the_tag(tmp_path):
         ("a.off", "6 3 0", "6 2 0", "more lines"),
         ("a.off", "1.0e0", "1,0", "'1,0' where a number should be"),
         ("2.2.msh", "30 40 50", "30 40 51", "node 51"),
+        ("a.su2", "NELEM= 3", "NELEM= 2", "count is wrong"),
+        ("a.su2", "3 5 0\n", "5 5 0 1\n", "MARKER_ELEMS has elements of type 5"),
+        ("a.su2", "0 1\nNMARK", "0 1,5\nNMARK", "'1,5' where a number should be"),
+        ("a.su2", "0 1\nNMARK", "0 1.0.5\nNMARK", "malformed|damaged"),
+        ("a.mesh", "1.0e0", "1,0", "'1,0' where a number should be"),
+        ("a.mesh", "Vertices\n6", "Vertices\n999999999999", "truncated"),
+        ("a.mesh", "3 4 5 0\n", "3 4 5 0\n1 2 5 0\n", "damaged"),
         ("a.inp", "*End Part", "*Include, input=more.inp\n*End Part", "INCLUDE"),
     ],
 )

@@ -49,6 +49,14 @@ def test_files_from_meshio(tmp_path, capsys, name, options):
     assert capsys.readouterr() == ("", "")
 
 
+def test_med_groups_name_the_edges(tmp_path):
+    families = {"cell_tags": [np.array([-1, 0]), np.array([-2, -2])]}
+    source = meshio.Mesh(POINTS, [("line", [[3, 0], [0, 1]]), ("triangle", TRIANGLES)], cell_data=families)
+    source.cell_tags = {-1: ["left", "walls"], -2: ["fluid"]}
+    meshio.write(tmp_path / "a.med", source)
+    check(tmp_path / "a.med", ["left", "walls"])
+
+
 @pytest.mark.parametrize("order", "<>")
 def test_binary_gmsh_4(tmp_path, order):
     def section(name, layout, *values, lead=b""):

@@ -1,4 +1,8 @@
-"""Abaqus input files with one part."""
+"""Abaqus input files with one part.
+
+meshio refuses common plane elements (CPE3, CPE4, CPS6, CPS8), skips surfaces, and can give the set named on
+an *ELEMENT line to another block of elements.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Gmsh .msh files of versions 2 and 4, as text or binary."""
+"""Gmsh .msh files of versions 2 and 4, as text or binary.
+
+meshio fails on 4.1 files that are partitioned, parametric or saved with all elements, and keeps one tag of a
+curve in two groups. In 2.2 it misreads a short row or a low element count in silence.
+"""
 
 from __future__ import annotations
 

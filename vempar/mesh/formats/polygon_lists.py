@@ -1,4 +1,8 @@
-"""Text formats that list polygons: OFF, OBJ and FVCA."""
+"""Text formats that list polygons: OFF, OBJ and FVCA.
+
+meshio reads no FVCA and only triangles in OFF. In OBJ it refuses files with fewer normals than points,
+misreads negative indices, and drops the lines that carry boundary names.
+"""
 
 from __future__ import annotations
 

@@ -12,13 +12,13 @@ from pathlib import Path
 from vempar.errors import InputError, unknown_name
 from vempar.files import PathLike
 from vempar.mesh.formats.abaqus import read_abaqus
-from vempar.mesh.formats.binary_medit import read_binary_medit
 from vempar.mesh.formats.draft import Draft
+from vempar.mesh.formats.freefem import read_freefem
 from vempar.mesh.formats.gmsh import read_gmsh
-from vempar.mesh.formats.labelled_lists import read_freefem, read_medit, read_su2
 from vempar.mesh.formats.matlab import read_matlab
 from vempar.mesh.formats.polygon_lists import read_fvca, read_obj, read_off
 from vempar.mesh.formats.scanning import as_utf8, damaged, decode
+from vempar.mesh.formats.through_meshio import read_binary_medit, read_med, read_medit, read_su2
 from vempar.mesh.formats.vtk_legacy import read_legacy_vtk
 from vempar.mesh.formats.vtk_xml import read_xml_vtk
 from vempar.mesh.formats.xdmf import read_xdmf
@@ -65,11 +65,13 @@ _READERS: dict[str, Callable[[bytes], Draft]] = {
     ".mesh": read_medit,
     ".meshb": read_binary_medit,
     ".su2": read_su2,
+    ".med": read_med,
     ".inp": read_abaqus,
     ".obj": read_obj,
     ".off": read_off,
     ".mat": read_matlab,
 }
+_BINARY = (".mat", ".med", ".meshb")
 _XDMF = (".xdmf", ".xmf")
 
 
@@ -95,7 +97,7 @@ def _parse(path: Path) -> Draft:
             if suffix in _XDMF:
                 draft = read_xdmf(data, path.parent)
             else:
-                draft = _READERS[suffix](data if suffix in (".mat", ".meshb") else as_utf8(data))
+                draft = _READERS[suffix](data if suffix in _BINARY else as_utf8(data))
             draft.drop_straight_midsides()
     except InputError:
         raise

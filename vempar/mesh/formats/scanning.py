@@ -69,6 +69,14 @@ def _fortran_float(word: str) -> float:
         raise damaged(f"it has {word[:30]!r} where a number should be") from None
 
 
+def plain_numbers(text: str) -> str:
+    """Numbers as NumPy's text reader takes them. It would stop at any other word without naming it."""
+    if re.search(r"[^\s0-9.eEdD+-]", text):
+        word = next(word for word in text.split() if word.strip("0123456789.eEdD+-"))
+        raise damaged(f"it has {word[:30]!r} where a number should be")
+    return text.replace("D", "e").replace("d", "e")
+
+
 def whole(values: Array) -> Ints:
     if values.dtype.kind == "f" and (broken := (values != np.rint(values)) | (np.abs(values) > 2**53)).any():
         raise damaged(f"it has {values[broken][0]:g} where a count or an index should be")

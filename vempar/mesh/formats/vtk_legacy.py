@@ -1,4 +1,7 @@
-"""Legacy .vtk files with an unstructured grid or polygon data, as text or binary."""
+"""Legacy .vtk files with an unstructured grid or polygon data, as text or binary.
+
+meshio refuses POLYDATA, and fails on binary grids from Gmsh and on some in VTK's own version 5.1.
+"""
 
 from __future__ import annotations
 

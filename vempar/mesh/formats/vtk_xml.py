@@ -1,4 +1,8 @@
-"""VTK's XML files, .vtu and .vtp: text, base64 or appended data, compressed or not."""
+"""VTK's XML files, .vtu and .vtp: text, base64 or appended data, compressed or not.
+
+meshio refuses .vtp and offsets stored as floats (PolyDiM's polygon meshes), and of a file in several
+pieces it returns only the last one's cells, in silence.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""XDMF files, with their data in the XML, in HDF5 or in raw binary."""
+"""XDMF files, with their data in the XML, in HDF5 or in raw binary.
+
+meshio refuses polygons, and any file with several grids: DOLFINx's with edge tags, or a time series.
+"""
 
 from __future__ import annotations
 
