@@ -52,14 +52,14 @@ class Block:
             sigma, u = (part.reshape(2, -1) for part in np.split(np.cumsum(kept) - 1, [2 * stress.size]))
             self.traction = TractionRows(self.cells, (sigma, u), basis, batch.signs, boundary, scheme.stress)
 
-    def residual(self, x: Floats, inertia: float) -> Floats:
-        residual = self.cells.residual(x, inertia)
+    def residual(self, x: Floats, z: Floats, inertia: float) -> tuple[Floats, Floats]:
+        in_x, in_z = self.cells.residual(x, z, inertia)
         if self.traction:
-            self.traction.add_residual(residual, x, inertia)
-        return residual
+            self.traction.add_residual(in_x, x, inertia)
+        return in_x, in_z
 
-    def jacobian(self, x: Floats, inertia: float) -> Floats:
-        jacobian = self.cells.jacobian(x, inertia)
+    def linearise(self, x: Floats, z: Floats, inertia: float) -> Floats:
+        jacobian = self.cells.linearise(z, inertia)
         if self.traction:
             self.traction.add_jacobian(jacobian, x, inertia)
         return jacobian

@@ -1,11 +1,12 @@
 """Static condensation, done once for all Newton steps and Reynolds numbers.
 
-The convection enters a cell's equations only through N(z), with z = P u. So the interior unknowns are
-eliminated with the constant Stokes matrix, and what stays nonlinear inside a cell is z alone:
+The convection enters a cell's equations only through N(z), where z = P u has 2m coefficients. So with z as an
+unknown of its own, the interior unknowns are eliminated by the constant Stokes matrix. That leaves
 
-    residual = matrix x + tests N(z) − load,   where   z + feedback N(z) = to_z x + z_offset.
+    matrix x + tests N(z) = load,        z + feedback N(z) = to_z x + z_offset,
 
-x holds the unknowns that are kept. With no condensation the feedback is zero.
+for the kept unknowns x. The second equation is local, and each Newton step eliminates its small Jacobian.
+The iterates are those of Newton's method on the paper's whole system.
 """
 
 from __future__ import annotations
@@ -16,15 +17,12 @@ from vempar.arrays import Bools, Floats, apply
 from vempar.elements.convection import Convection
 from vempar.flow.local import CellEquations
 
-_INTERIOR_STEPS = 40
-_INTERIOR_TOLERANCE = 1e-14
-
 
 class CondensedCells:
-    """A batch's residual and exact Jacobian in the kept unknowns. `inertia` is the factor of N."""
+    """A batch's equations in x (n, kept) and z (n, 2m). `inertia` is the factor of N."""
 
     def __init__(self, equations: CellEquations, convection: Convection, kept: Bools) -> None:
-        self._convection, self._kept = convection, kept
+        self._convection, self._kept, self._value = convection, kept, equations.value.copy()
         count, m, velocity_size = equations.value.shape
         outer, inner = np.flatnonzero(kept), np.flatnonzero(~kept)
         size, width = len(kept), len(outer)
@@ -48,64 +46,55 @@ class CondensedCells:
         self._to_z = reduced[:, width:, :width].copy()
         self._feedback = -reduced[:, width:, width:-1]
         self._z_offset = reduced[:, width:, -1].copy()
-        self._has_feedback = bool(self._feedback.any())
-        self._z_start: Floats | None = None
+        self.z_shape = self._z_offset.shape
+        self._slope = self._inverse = np.zeros(0)
 
-    def residual(self, x: Floats, inertia: float) -> Floats:
-        linear = apply(self.matrix, x) - self.load
-        return linear + self.convective(x, inertia) if inertia else linear
+    def residual(self, x: Floats, z: Floats, inertia: float) -> tuple[Floats, Floats]:
+        in_x, in_z = self.convective(z, inertia)
+        return in_x + apply(self.matrix, x) - self.load, in_z + z - apply(self._to_z, x) - self._z_offset
 
-    def convective(self, x: Floats, inertia: float) -> Floats:
-        return apply(self.tests, inertia * self._convection(self._z(x, inertia)))
+    def convective(self, z: Floats, inertia: float) -> tuple[Floats, Floats]:
+        forcing = inertia * self._convection(z)
+        return apply(self.tests, forcing), apply(self._feedback, forcing)
 
-    def jacobian(self, x: Floats, inertia: float) -> Floats:
+    def linearise(self, z: Floats, inertia: float) -> Floats:
+        """(n, kept, kept) the Jacobian with z eliminated. The next three methods refer to this one."""
+        identity = np.eye(z.shape[1])[None]
         if not inertia:
+            self._slope, self._inverse = 0 * identity, identity
             return self.matrix.copy()
-        self._z_start = self._z(x, inertia)
-        slope = inertia * self._convection.derivative(self._z_start)
-        if self._has_feedback:
-            slope = slope @ self._inverse(slope)
-        jacobian = (self.tests @ slope) @ self._to_z
+        self._slope = inertia * self._convection.derivative(z)
+        try:
+            self._inverse = np.linalg.inv(identity + self._feedback @ self._slope)
+        except np.linalg.LinAlgError:
+            self._inverse = np.nan * identity
+        jacobian = (self.tests @ (self._slope @ self._inverse)) @ self._to_z
         jacobian += self.matrix
         return jacobian
 
-    def complete(self, x: Floats, inertia: float) -> Floats:
-        """(n, all unknowns) the kept ones, with the interior ones that they determine."""
-        forcing = inertia * self._convection(self._z(x, inertia)) if inertia else 0 * self._z_offset
-        values = np.empty((len(x), len(self._kept)))
-        values[:, self._kept] = x
-        values[:, ~self._kept] = -apply(self._recovery, np.hstack([x, forcing, np.ones((len(x), 1))]))
-        return values
+    def carried(self, in_z: Floats) -> Floats:
+        """What eliminating z takes from the equations of x, for this right-hand side of its own."""
+        return apply(self.tests, apply(self._slope, apply(self._inverse, in_z)))
 
-    def forget(self) -> None:
-        """Drop the interior state of an abandoned iteration."""
-        self._z_start = None
+    def z_step(self, in_z: Floats, x_step: Floats) -> Floats:
+        return apply(self._inverse, in_z + apply(self._to_z, x_step))
 
-    def _z(self, x: Floats, inertia: float) -> Floats:
-        """Solve each cell's own equation, from the last Newton iterate. NaN where there is no solution."""
-        linear = apply(self._to_z, x) + self._z_offset
-        if not self._has_feedback:
-            return linear
-        z = linear if self._z_start is None else self._z_start
-        tolerance = _INTERIOR_TOLERANCE * np.abs(linear).max()
-        inverse, last = None, np.inf
-        for _ in range(_INTERIOR_STEPS):
-            defect = z + inertia * apply(self._feedback, self._convection(z)) - linear
-            size = np.abs(defect).max()
-            slow = size > 0.2 * last
-            if not size > tolerance or (slow and size < 1e3 * tolerance):
-                return z
-            # On cells that resolve the flow the feedback is weak, and the identity serves as the Jacobian.
-            if slow:
-                inverse = self._inverse(inertia * self._convection.derivative(z))
-            z, last = z - (defect if inverse is None else apply(inverse, defect)), size
-        return np.full_like(z, np.nan)
+    def z_change(self, x_step: Floats, z_step: Floats) -> Floats:
+        """The Jacobian's rows for z, times a step."""
+        return z_step + apply(self._feedback, apply(self._slope, z_step)) - apply(self._to_z, x_step)
 
-    def _inverse(self, slope: Floats) -> Floats:
-        try:
-            return np.linalg.inv(np.eye(slope.shape[-1]) + self._feedback @ slope)
-        except np.linalg.LinAlgError:
-            return np.full_like(slope, np.nan)
+    def z_of(self, unknowns: Floats) -> Floats:
+        """z from all the cells' unknowns."""
+        velocity = unknowns[:, -2 * self._value.shape[2] :].reshape(len(unknowns), 2, -1)
+        return apply(self._value[:, None], velocity).reshape(self.z_shape)
+
+    def complete(self, x: Floats, z: Floats, inertia: float) -> Floats:
+        """All the cells' unknowns: the kept ones, and the interior ones that follow."""
+        known = np.hstack([x, inertia * self._convection(z), np.ones((len(x), 1))])
+        unknowns = np.empty((len(x), len(self._kept)))
+        unknowns[:, self._kept] = x
+        unknowns[:, ~self._kept] = -apply(self._recovery, known)
+        return unknowns
 
 
 def _solve(matrices: Floats, sides: Floats) -> Floats:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, TextIO
 
+import numpy as np
+
 from vempar.files import PathLike
 from vempar.flow.problem import Flow
 from vempar.flow.weights import Weights
@@ -55,7 +57,8 @@ def solve(
     """
     comm = resolve(comm)
     progress = Progress(log if comm.rank == 0 else None)
-    with StopRequest(comm) as stop:
+    # Overflow is not warned of: it ends in a NaN, which is reported as the solve's failure.
+    with StopRequest(comm) as stop, np.errstate(all="ignore"):
         with together(comm):
             request = Request(
                 flow,

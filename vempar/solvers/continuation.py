@@ -46,9 +46,9 @@ class Continuation:
     def stokes(self, guess: Floats | None = None) -> Floats:
         system, final = self.system, not self.system.scheme.inertia
         system.level = 1.0 if final else 0.0
-        y = np.zeros(system.layout.size) if guess is None else guess
-        # The data outweighs the convective terms in the residual, so it takes three more digits.
-        tolerance = 1e-3 * self.settings.tolerance if final else _STOKES_START_TOLERANCE
+        y = np.zeros(system.size) if guess is None else guess
+        # The data outweighs the convective terms in the residual, so it takes two more digits.
+        tolerance = 0.01 * self.settings.tolerance if final else _STOKES_START_TOLERANCE
         y, iteration = self._iterate(y, tolerance * system.load_norm(), linear=True)
         if iteration.outcome is not Outcome.CONVERGED:
             raise ConvergenceError(f"the Stokes solve failed: {iteration.reason}.")

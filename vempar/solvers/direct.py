@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from petsc4py import PETSc
@@ -21,7 +20,6 @@ _BREAK_EVEN = 12
 
 class Direct:
     advice = "Try another package with -pc_factor_mat_solver_type, or --solver fieldsplit"
-    stale_iterations = 2 * _BREAK_EVEN
 
     def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
         self._ksp, self._options, self._progress = ksp, options, progress
@@ -45,8 +43,9 @@ class Direct:
             cause = _CAUSES.get(status, "see its manual")
             raise ConvergenceError(f"the factorisation failed: MUMPS error {status}, {cause}. {self.advice}.")
 
-    def is_worn(self, digits_per_iteration: float, tolerance: float) -> bool:
-        return -math.log10(tolerance) > _BREAK_EVEN * digits_per_iteration
+    def allowance(self, expected_iterations: float) -> int:
+        """How many iterations to try with the old factors."""
+        return 2 * _BREAK_EVEN if expected_iterations <= _BREAK_EVEN else 0
 
     def close(self) -> None:
         """The factors belong to the KSP."""

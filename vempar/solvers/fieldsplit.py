@@ -22,7 +22,6 @@ _GAMG = {"pc_type": "gamg"}
 
 class FieldSplit:
     advice = "Try --solver direct, a finer mesh, or larger -ksp_gmres_restart and -ksp_max_it"
-    stale_iterations = 1000
 
     def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
         layout = system.layout
@@ -61,8 +60,8 @@ class FieldSplit:
                 solver.setUp()
                 solver.destroy()
 
-    def is_worn(self, digits_per_iteration: float, tolerance: float) -> bool:
-        return True
+    def allowance(self, expected_iterations: float) -> int:
+        return 0
 
     def close(self) -> None:
         self._cycle.close()

@@ -44,3 +44,8 @@ class Options:
             else:
                 self._database[name] = value
         self._previous.clear()
+
+
+def constant_name(constants: type, value: int) -> str:
+    """The name of a reason in one of petsc4py's classes of constants."""
+    return next((name for name, known in vars(constants).items() if name.isupper() and known == value), str(value))

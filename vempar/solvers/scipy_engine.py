@@ -54,14 +54,15 @@ class ScipyEngine:
             factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True})
         self._linear_iterations.append(1)
         with self._progress.phase("linear_solves"):
-            step = factors.solve(residual)
-            return step + factors.solve(residual - matrix @ step)
+            right = self._system.reduce(residual)
+            step = factors.solve(right)
+            return self._system.expand(residual, step + factors.solve(right - matrix @ step))
 
 
 def jacobian_matrix(system: System, y: Floats) -> sparse.csc_matrix:
     pieces = [
         np.broadcast_arrays(values, rows[:, :, None].astype(np.int32), columns[:, None].astype(np.int32))
-        for rows, columns, values in system.jacobian(y)
+        for rows, columns, values in system.linearise(y)
     ]
     values, rows, columns = (np.concatenate(arrays, axis=None) for arrays in zip(*pieces, strict=True))
-    return sparse.csc_matrix((values, (rows, columns)), shape=(len(y), len(y)))
+    return sparse.csc_matrix((values, (rows, columns)), shape=(system.layout.size,) * 2)

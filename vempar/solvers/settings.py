@@ -28,7 +28,7 @@ class Solver:
     _: KW_ONLY
     condense: bool = True
     max_steps: int = 25
-    tolerance: float = 1e-9
+    tolerance: float = 1e-11
     continuation: bool = True
     engine: str = "auto"
     petsc: Mapping[str, str | float | bool | None] = field(default_factory=dict)

@@ -1,0 +1,138 @@
+"""The distributed Mat, and the KSP that users' options reach."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from vempar.arrays import Floats
+from vempar.errors import ConvergenceError, InputError
+from vempar.flow.system import System
+from vempar.parallel.comm import largest
+from vempar.progress import Progress
+from vempar.solvers.direct import Direct
+from vempar.solvers.fieldsplit import FieldSplit
+from vempar.solvers.options import Options, constant_name
+
+
+class LinearStall(Exception):
+    """The Krylov method did not reach its tolerance, even with a new preconditioner."""
+
+
+class UsersPreconditioner:
+    """Whatever -pc_type names, set up anew for every Jacobian."""
+
+    advice = "Try a stronger -pc_type, or drop that option"
+
+    def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
+        self._ksp, self._progress = ksp, progress
+        self.description = f"-pc_type {options.chosen('pc_type')}"
+
+    def set_up(self) -> None:
+        with self._progress.phase("preconditioner"):
+            self._ksp.setUp()
+
+    def allowance(self, expected_iterations: float) -> int:
+        return 0
+
+    def close(self) -> None:
+        """The preconditioner belongs to the KSP."""
+
+
+class LinearSolver:
+    """Solves with the latest Jacobian, and renews the preconditioner only when the old one is worn."""
+
+    def __init__(self, system: System, options: Options, progress: Progress, counts: list[int]) -> None:
+        self._system, self._options, self._progress, self._counts = system, options, progress, counts
+        self._owned: list[Any] = []
+        self._preconditioner: Direct | FieldSplit | UsersPreconditioner | None = None
+        self._iterations_per_digit = math.inf
+
+    def build(self, method: str) -> None:
+        system, options, layout = self._system, self._options, self._system.layout
+        with self._progress.phase("assembly"):
+            lengths = layout.row_lengths()
+            most = np.iinfo(PETSc.IntType).max
+            if max(layout.whole_size, largest(system.comm, np.sum(lengths))) > most:
+                raise InputError(
+                    f"the matrix is too large for this PETSc's indices (at most {most} entries a rank). "
+                    "Use more ranks, or a PETSc configured with --with-64-bit-indices."
+                )
+            self.matrix, self.ksp = PETSc.Mat().create(comm=system.comm), PETSc.KSP().create(comm=system.comm)
+            self._owned += [self.ksp, self.matrix]
+            self.matrix.setSizes([(layout.size, layout.whole_size)] * 2)
+            self.matrix.setType("aij")
+            self.matrix.setFromOptions()
+            self.matrix.setPreallocationNNZ(tuple(length.astype(PETSc.IntType) for length in lengths))
+            self.matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        self._in, self._out = self.matrix.createVecs()
+        self._owned += [self._in, self._out]
+
+        kinds = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
+        kind = kinds.get(options.chosen("pc_type") or method, UsersPreconditioner)
+        self._preconditioner = kind(self.ksp, system, options, self._progress)
+        self._progress.say(f"linear solver: {self._preconditioner.description}")
+        options.default({"ksp_type": "fgmres"})
+        self.ksp.setFromOptions()
+        self._max_iterations = self.ksp.getTolerances()[3]
+
+    def assemble(self, y: Floats) -> None:
+        with self._progress.phase("assembly"):
+            if self.matrix.assembled:
+                self.matrix.zeroEntries()
+            for rows, columns, values in self._system.linearise(y):
+                if values.size:
+                    rows, columns = (np.ascontiguousarray(a, PETSc.IntType) for a in (rows, columns))
+                    self.matrix.setValuesRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
+            self.matrix.assemble()
+
+    def multiply(self, vector: Floats) -> Floats:
+        self._in.array[:] = vector
+        self.matrix.mult(self._in, self._out)
+        return self._out.array_r
+
+    def solve(self, right: Floats, accuracy: float) -> Floats:
+        """Solve to a residual of `accuracy`, unless the user gave -ksp_rtol."""
+        preconditioner, ksp = self._preconditioner, self.ksp
+        assert preconditioner is not None
+        self._in.array[:] = right
+        norm = self._in.norm()
+        if not math.isfinite(norm):
+            raise LinearStall("the Jacobian is NaN or infinite")
+        if not self._options.chosen("ksp_rtol"):
+            ksp.setTolerances(rtol=min(accuracy / norm, 0.1) if norm else 0.1)
+        digits = -math.log10(max(ksp.getTolerances()[0], 1e-16))
+        allowance = 0 if ksp.getType() == "preonly" else preconditioner.allowance(digits * self._iterations_per_digit)
+
+        spent = self._run(min(allowance, self._max_iterations)) if allowance else 0
+        if not allowance or ksp.getConvergedReason() < 0:
+            ksp.setOperators(self.matrix)
+            ksp.getPC().setReusePreconditioner(False)
+            preconditioner.set_up()
+            spent += self._run(self._max_iterations)
+        self._counts.append(spent)
+        if ksp.getConvergedReason() < 0:
+            self._iterations_per_digit = math.inf
+            name = constant_name(PETSc.KSP.ConvergedReason, ksp.getConvergedReason())
+            solver, advice = preconditioner.description, preconditioner.advice
+            if "FAILED" in name:
+                raise ConvergenceError(f"the factorisation or set-up of {solver} failed ({name}). {advice}.")
+            raise LinearStall(f"the linear solver, {solver}, stalled after {spent} iterations ({name}). {advice}")
+        gained = -math.log10(max(ksp.getResidualNorm() / norm, 1e-16)) if norm else 1.0
+        self._iterations_per_digit = ksp.getIterationNumber() / max(gained, 0.1)
+        return self._out.array_r
+
+    def close(self) -> None:
+        for owned in self._owned:
+            owned.destroy()
+        if self._preconditioner is not None:
+            self._preconditioner.close()
+
+    def _run(self, limit: int) -> int:
+        self.ksp.getPC().setReusePreconditioner(True)
+        self.ksp.setTolerances(max_it=limit)
+        self.ksp.solve(self._in, self._out)
+        return int(self.ksp.getIterationNumber())
