@@ -1,0 +1,193 @@
+"""The job scripts, under stand-ins for the schedulers' commands."""
+
+import csv
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from support import ENVIRONMENT, ROOT, finish, needs_petsc
+
+pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+
+# A launcher whose solve saves a step, then ends with $STATUS or waits for SIGUSR1.
+LAUNCHER = """
+trap 'exit 4' USR1
+echo "launch $*" >>calls
+[ -z "$STATUS" ] || exit "$STATUS"
+mkdir -p "${SAVE:=results}" && touch "$SAVE/checkpoint-running.npz" started
+for i in $(seq 200); do sleep 0.05; done
+"""
+SCRIPTS = {"slurm": "jobs/slurm/{}.sbatch", "pbs": "jobs/pbs/{}.pbs"}
+schedulers = pytest.mark.parametrize("scheduler", SCRIPTS)
+
+
+class Cluster:
+    """A copy of jobs/ in a folder, with commands that note their arguments in the file `calls`."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        shutil.copytree(ROOT / "jobs", folder / "jobs")
+        (folder / "bin").mkdir()
+        (folder / "nodes").write_text("node\nnode\n")
+        (folder / "calls").touch()
+        self.command("sbatch", 'echo "sbatch $*" >>calls')
+        self.command("scontrol", 'echo "scontrol $*" >>calls')
+        self.command("qsub", 'echo "qsub $* task=$STUDY_TASK restarts=$JOB_RESTARTS" >>calls')
+        self.command("qstat", 'echo "    Resource_List.walltime = ${WALLTIME:-08:00:00}"')
+        self.command("launcher", LAUNCHER)
+        self.site(f"PYTHON=('{sys.executable}'); SLURM_LAUNCHER=(launcher); PBS_LAUNCHER=(launcher)")
+
+    def command(self, name, body):
+        (self.folder / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
+        (self.folder / "bin" / name).chmod(0o755)
+
+    def site(self, line):
+        with (self.folder / "jobs/site.sh").open("a") as file:
+            file.write(f"{line}\n")
+
+    def calls(self, name):
+        return [line for line in (self.folder / "calls").read_text().splitlines() if line.startswith(name)]
+
+    def start(self, *command, **variables):
+        environment = {name: ENVIRONMENT[name] for name in ENVIRONMENT.keys() - {"CASE", "OPTIONS", "OUTPUT"}}
+        environment |= {"PATH": f"{self.folder / 'bin'}:{ENVIRONMENT['PATH']}", **variables}
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        return subprocess.Popen(command, cwd=self.folder, env=environment, text=True, **pipes)
+
+    def job(self, scheduler, kind, **variables):
+        """Start a copy of the script, as a scheduler does."""
+        shutil.copy(self.folder / SCRIPTS[scheduler].format(kind), self.folder / "spooled")
+        given = {"SLURM_NTASKS": "2", "SLURM_JOB_ID": "7"}
+        if scheduler == "pbs":
+            given = {"PBS_O_WORKDIR": str(self.folder), "PBS_NODEFILE": "nodes", "PBS_JOBID": "7.server"}
+        return self.start("bash", "spooled", JOBS=str(self.folder / "jobs"), **given, **variables)
+
+    def warn(self, job, once="started"):
+        """Send SIGUSR1 once that file exists, and wait for the job's end."""
+        deadline = time.monotonic() + 60
+        while not (self.folder / once).exists() and job.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.01)
+        job.send_signal(signal.SIGUSR1)
+        return finish(job)
+
+    def collect(self, kind):
+        return finish(self.start(sys.executable, "jobs/collect.py", kind, "results"))
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    return Cluster(tmp_path / "with space")
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("slurm/solve.sbatch", "sbatch --signal=B:USR1@300 -A x -y"),
+        ("slurm/convergence.sbatch", "sbatch --signal=B:USR1@300 --array=0-5 -A x -y"),
+        ("pbs/convergence.pbs", "qsub -J 0-5 -A x -y"),
+    ],
+)
+def test_submit_adds_the_sites_options_and_sizes_the_array(cluster, script, expected):
+    cluster.site("SUBMIT_OPTIONS=(-A x)")
+    finish(cluster.start("bash", "jobs/submit.sh", f"jobs/{script}", "-y", MESHES="a b"))
+    assert cluster.calls("")[0].startswith(f"{expected} jobs/{script}")
+
+
+def test_submit_refuses_what_is_no_job_script(cluster):
+    done = finish(cluster.start("bash", "jobs/submit.sh", "solve"))
+    assert done.returncode == 2 and "'solve' is no job script" in done.stderr
+
+
+def test_slurm_requeues_one_task_which_then_restarts(cluster):
+    task = {"SLURM_ARRAY_JOB_ID": "7", "SLURM_ARRAY_TASK_ID": "5", "SAVE": "results/degree1-mesh2"}
+    assert cluster.warn(cluster.job("slurm", "convergence", **task)).returncode == 4
+    assert finish(cluster.job("slurm", "convergence", STATUS="0", **task)).returncode == 0
+    first, second = cluster.calls("launch")
+    assert first.endswith("--degree 1 --mesh triangles:58 --output results/degree1-mesh2")
+    assert second == f"{first} --restart results/degree1-mesh2"
+    assert cluster.calls("scontrol") == ["scontrol requeue 7_5"]
+
+
+def test_pbs_stops_by_its_own_clock_and_submits_the_same_task(cluster):
+    variables = {"WALLTIME": "00:05:02", "PBS_ARRAY_INDEX": "4", "QSUB_OPTIONS": "-l walltime=00:05:02"}
+    assert finish(cluster.job("pbs", "convergence", **variables)).returncode == 4
+    script = cluster.folder / "jobs/pbs/convergence.pbs"
+    assert cluster.calls("qsub") == [f"qsub -l walltime=00:05:02 {script} task=4 restarts=1"]
+
+
+def test_pbs_refuses_a_walltime_within_the_margin(cluster):
+    done = finish(cluster.job("pbs", "solve", WALLTIME="00:04:00"))
+    assert done.returncode == 2 and "lower MARGIN" in done.stderr
+
+
+@schedulers
+def test_restarts_have_an_end(cluster, scheduler):
+    done = cluster.warn(cluster.job(scheduler, "solve", SLURM_RESTART_COUNT="10", JOB_RESTARTS="10"))
+    assert done.returncode == 4 and "unfinished after 10 restarts" in done.stderr
+    assert not cluster.calls("scontrol") + cluster.calls("qsub")
+
+
+@pytest.mark.parametrize("status", [2, 3, 4, 137])
+def test_an_end_without_the_warning_is_not_requeued(cluster, status):
+    assert finish(cluster.job("slurm", "solve", STATUS=str(status))).returncode == status
+    assert not cluster.calls("scontrol")
+
+
+def test_a_sweep_refuses_more_ranks_than_it_has_before_any_solve(cluster):
+    done = finish(cluster.job("slurm", "scaling", RANK_COUNTS="1 4"))
+    assert done.returncode == 2 and "'4', but the job has 2 ranks" in done.stderr
+    assert not cluster.calls("launch")
+
+
+def test_collect_names_what_is_unfinished(cluster):
+    for ranks in (2, 4, 16):
+        (cluster.folder / f"results/ranks{ranks}").mkdir(parents=True)
+    for ranks, seconds in ((2, 8.0), (16, 2.0)):
+        summary = {"ranks": ranks, "seconds": {"total": seconds}, "mesh_hash": "a", "degree": 1}
+        summary |= {"linear_iterations": [1, 2], "peak_memory_mb": [5, 9]}
+        (cluster.folder / f"results/ranks{ranks}/summary.json").write_text(json.dumps(summary))
+    done = cluster.collect("scaling")
+    assert done.stdout.splitlines()[-1].split() == ["16", "2.00", "4.00", "50%", "3", "9"]
+    assert done.returncode == 3 and "ranks4 is unfinished" in done.stderr
+
+
+@pytest.fixture
+def solving(cluster):
+    """The same cluster, with the real mpirun."""
+    cluster.site("SLURM_LAUNCHER=(mpirun); PBS_LAUNCHER=(mpirun)")
+    return cluster
+
+
+@pytest.mark.slow
+@needs_petsc
+@schedulers
+def test_a_real_solve_stops_and_goes_on(solving, scheduler):
+    case = {"CASE": "cavity", "OPTIONS": "--mesh quads:32 --degree 2 --set fluid.viscosity=1/400"}
+    stopped = solving.warn(solving.job(scheduler, "solve", **case), once="results/checkpoint-running.npz")
+    assert stopped.returncode == 4 and "queueing restart 1" in stopped.stderr, stopped.stderr
+    done = finish(solving.job(scheduler, "solve", **case), timeout=300)
+    assert done.returncode == 0 and "restart: from" in done.stdout, done.stderr
+    assert json.loads((solving.folder / "results/summary.json").read_text())["converged"]
+
+
+@pytest.mark.slow
+@needs_petsc
+def test_a_real_array_gives_the_rates(solving):
+    for task in "01":
+        job = solving.job("pbs", "convergence", MESHES="quads:24 quads:12", DEGREES="1", PBS_ARRAY_INDEX=task)
+        assert finish(job).returncode == 0
+    assert solving.collect("convergence").returncode == 0
+    coarse, fine = csv.DictReader((solving.folder / "results/convergence.csv").read_text().splitlines())
+    assert (coarse["mesh"], fine["mesh"]) == ("quads:12", "quads:24")
+    assert float(fine["sigma_rate"]) == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.slow
+@needs_petsc
+def test_a_real_sweep_prints_its_table(solving):
+    done = finish(solving.job("pbs", "scaling", OPTIONS="--mesh triangles:8"))
+    assert [line.split()[0] for line in done.stdout.splitlines()] == ["ranks", "1", "2"], done.stderr
