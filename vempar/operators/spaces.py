@@ -45,14 +45,18 @@ class PaperSpaces:
         space = stress_space(basis, self.signs)
         on_edges = basis.sides * (basis.degree + 1)
 
-        # `change` takes the paper's unknowns to the internal ones. Both are triangular: edges, then the rest.
+        # `change` takes the paper's unknowns to the internal ones. It is block triangular: edges, gradients,
+        # complement. Solving block by block keeps its zeros exact.
         change = np.zeros((basis.count, space.size, space.size))
         edges = np.kron(np.eye(basis.sides), np.linalg.inv(monomial_moments(basis.degree)))
         change[:, :on_edges, :on_edges] = edges / basis.edge_lengths.repeat(basis.degree + 1, axis=1)[:, None]
         tests, mixing = self._interior_tests
         moments = tests @ space.projection.reshape(basis.count, -1, space.size)
-        wanted = [-moments[..., :on_edges] @ change[:, :on_edges, :on_edges], _lower_inverse(mixing)]
-        change[:, on_edges:] = np.linalg.solve(moments[..., on_edges:], np.concatenate(wanted, axis=2))
+        for rows in (slice(0, basis.m - 1), slice(basis.m - 1, basis.m - 1 + basis.m0)):
+            block = slice(on_edges + rows.start, on_edges + rows.stop)
+            wanted = -moments[:, rows] @ change
+            wanted[..., block] = _lower_inverse(mixing[:, rows, rows])
+            change[:, block] = np.linalg.solve(moments[:, rows, block], wanted)
         return replace(
             space,
             flux=space.flux @ change[:, None],
