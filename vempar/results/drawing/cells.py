@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from vempar.arrays import Floats, Ints, ranges
 from vempar.results.drawing.frame import Frame, key_axes, power_of_ten
@@ -48,12 +47,11 @@ def indicator_figure(frame: Frame, indicator: Floats) -> Figure:
     if len(positive):
         high = math.log10(positive.max())
         low = float(np.clip(math.log10(positive.min()), high - _DECADES, high - 1))
-        scale = Normalize(low, high)
         levels = (np.log10(np.fmax(indicator, 10**low)) - low) / (high - low)
         shades = np.minimum(levels * _SHADES, _SHADES - 1).astype(np.int64)
-        ticks = MaxNLocator(max(2, round(2 * frame.panel_size()[1])), integer=True, min_n_ticks=1)
-        labels = FuncFormatter(lambda exponent, _: power_of_ten(exponent))
-        figure.colorbar(ScalarMappable(scale, colours), key_axes(axes), ticks=ticks, format=labels)
+        bar = figure.colorbar(ScalarMappable(Normalize(low, high), colours), key_axes(axes))
+        marks = _logarithmic_ticks(low, high)
+        bar.set_ticks(list(marks), labels=list(marks.values()))
     else:
         shades = np.zeros(len(indicator), np.int64)
     _fill(axes, frame, shades, colours((np.arange(_SHADES) + 0.5) / _SHADES))
@@ -84,6 +82,17 @@ def boundaries_figure(frame: Frame) -> Figure:
         entries[f"and {len(groups) - _LEGEND_ENTRIES} more"] = Line2D([], [], linewidth=0)
     _legend(figure, frame, entries)
     return figure
+
+
+def _logarithmic_ticks(low: float, high: float) -> dict[float, str]:
+    """Labels for exponents in this range: the decades, and more if there are few of those."""
+    factors = {1: ""} if high - low > 2.5 else {1: "", 2: "2·", 5: "5·"}
+    ticks = {
+        decade + math.log10(factor): prefix + power_of_ten(decade)
+        for decade in range(math.floor(low), math.ceil(high) + 1)
+        for factor, prefix in factors.items()
+    }
+    return {exponent: label for exponent, label in ticks.items() if low <= exponent <= high}
 
 
 def _printable(name: str) -> str:
@@ -130,7 +139,7 @@ def _draw_edges(axes: Axes, frame: Frame, colour: str, weight: float = 1.0) -> N
     mesh = frame.mesh
     points_per_unit = 72 * np.array(frame.panel_size()) / np.ptp(mesh.points, axis=0)
     cell_widths = np.sqrt(mesh.areas * points_per_unit.prod())[mesh.edge_cells.max(axis=1)]
-    halvings = np.ceil(np.log2(6 / cell_widths)).clip(0, 4)
+    halvings = np.ceil(4 * np.log2(7 / cell_widths)).clip(min=0) / 4
     for level in np.unique(halvings[halvings < 4]):
         _stroke(axes, frame, np.flatnonzero(halvings == level), colour, 0.45 * weight * 0.55**level)
 

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import binary_erosion, distance_transform_edt
 
 from vempar.arrays import Bools, Floats
 from vempar.results.drawing.frame import Frame, Panel, key_axes
@@ -38,7 +38,7 @@ def colour_range(values: Floats, scale: float = 0.0) -> ColourRange:
     bulk = high - low
     if bulk <= noise:
         return ColourRange(least, most)
-    below, above = low - least > bulk / 2, most - high > bulk / 2
+    below, above = low - least > bulk, most - high > bulk
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     return ColourRange(low if below else least, high if above else most, extend)
 
@@ -99,7 +99,7 @@ class FieldPainter:
         )
         image.set_clip_path(panel.outline)
         key = key_axes(panel.axes)
-        ticks = MaxNLocator(int(np.clip(2 * key.bbox.height / key.figure.dpi, 3, 8)), steps=[1, 2, 5, 10])
+        ticks = MaxNLocator(int(np.clip(2 * key.bbox.height / key.figure.dpi, 5, 8)), steps=[1, 2, 5, 10])
         labels = FuncFormatter(lambda value, _: f"{value:.10g}".replace("-", "−"))
         scale = ScalarMappable(Normalize(limits.low, limits.high), colours)
         key.figure.colorbar(scale, key, extend=limits.extend, ticks=ticks, format=labels)
@@ -110,13 +110,15 @@ class FieldPainter:
         x, y = (
             frame.low[axis] + pixel[axis] * (np.arange(velocity.shape[1 - axis]) + 0.5) for axis in (0, 1)
         )
+        # Lines would otherwise start in the outermost pixels, and blur the walls.
+        is_left_out = ~binary_erosion(np.isfinite(velocity).all(axis=-1), iterations=2)
         width, height = frame.panel_size()
         spacing = min(0.16, min(width, height) / 14)  # inches
         panel.axes.streamplot(
             x,
             y,
-            np.ma.masked_invalid(velocity[..., 0]),
-            np.ma.masked_invalid(velocity[..., 1]),
+            np.ma.array(velocity[..., 0], mask=is_left_out),
+            np.ma.array(velocity[..., 1], mask=is_left_out),
             density=(width / spacing / 30, height / spacing / 30),
             color=(1, 1, 1, 0.85),
             linewidth=0.55,
