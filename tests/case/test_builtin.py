@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import ROOT
 
 from vempar.case import read_case
 from vempar.expressions import X, Y, derivative, evaluate
@@ -45,3 +46,11 @@ def test_cylinder_is_the_benchmark():
     y = np.linspace(0, 0.41, 9)
     assert np.allclose(case.flow.boundary["inlet"].value[0](0 * y, y), 1.2 * y * (0.41 - y) / 0.41**2)
     assert (case.report.forces, case.report.probes) == (("cylinder",), ((0.15, 0.2), (0.25, 0.2)))
+
+
+def test_the_example_in_the_reference_gives_poiseuille_flow(tmp_path):
+    reference = (ROOT / "docs/case-files.md").read_text(encoding="utf-8")
+    (tmp_path / "channel.toml").write_text(reference.split("```toml")[1].split("```")[0])
+    summary = read_case(tmp_path / "channel.toml", mesh="quads:8x2").solve().summary
+    assert summary["fluxes"]["outlet"] == pytest.approx(0.2 * 0.41, rel=1e-3)
+    assert summary["probes"][0]["velocity"] == pytest.approx([0.3, 0], abs=3e-3)

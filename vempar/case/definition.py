@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
 from vempar import checks
 from vempar.case import sections
@@ -21,10 +21,9 @@ from vempar.flow.weights import Weights
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, from_root, resolve
 from vempar.results.report import Report
+from vempar.results.solution import Solution
+from vempar.run import solve
 from vempar.solvers.settings import Adapt, Solver
-
-if TYPE_CHECKING:
-    from vempar import Solution
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,6 @@ class Case:
         log: TextIO | None = None,
     ) -> Solution:
         """Call `vempar.solve` with this case. Collective."""
-        from vempar.driver import solve
-
         return solve(
             self.mesh,
             self.flow,

@@ -1,0 +1,25 @@
+"""What the commands that solve have in common."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+ERROR_MEANINGS = {
+    "sigma": "pseudostress, L2",
+    "u": "velocity, L2",
+    "u_h1": "velocity, broken H1",
+    "p": "pressure, L2",
+    "sigma_div": "postprocessed pseudostress, broken H(div)",
+    "u_high": "velocity of one degree more, L2",
+}
+
+
+def case_overrides(options: Namespace, **keys: object) -> list[str]:
+    """The --set words, then the options that stand for keys. `scheme_degree=2` sets scheme.degree."""
+    keys |= {
+        "solver_method": options.solver,
+        "solver_engine": options.engine,
+        "solver_condense": "false" if options.no_condense else None,
+    }
+    named = [f"{key.replace('_', '.', 1)}={value}" for key, value in keys.items() if value is not None]
+    return [*options.set, *named]
