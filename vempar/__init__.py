@@ -4,7 +4,7 @@ from vempar.parallel.launch import limit_threads as _limit_threads
 
 _limit_threads()  # before NumPy starts its BLAS
 
-from vempar import mesh
+from vempar import mesh, operators
 from vempar.case import Case, read_case
 from vempar.errors import ConvergenceError, InputError, Interrupted, VemparError
 from vempar.flow.problem import Exact, Flow, Traction, Velocity
@@ -34,6 +34,7 @@ __all__ = [
     "__version__",
     "load",
     "mesh",
+    "operators",
     "read_case",
     "solve",
 ]

@@ -39,6 +39,12 @@ class StressSpace:
         polynomial = _polynomial_flux(self.basis) @ self.projection.reshape(count, -1, self.size)
         return self.flux - polynomial.reshape(self.flux.shape)
 
+    def flux_weights(self) -> Floats:
+        """(n, d, k + 1) about the area that each flux coefficient of a virtual field reaches into the cell."""
+        lengths = self.basis.edge_lengths
+        reach = np.minimum(lengths**2, self.basis.areas[:, None])
+        return reach[..., None] / np.arange(1, self.basis.degree + 2) ** 2
+
 
 def stress_space(basis: CellBasis, signs: Ints) -> StressSpace:
     """The space on each cell; `signs` (n, d) are the edge orientations sᵉ."""

@@ -44,6 +44,14 @@ class Expression:
     __gt__, __ge__ = _binary(np.greater), _binary(np.greater_equal)
     __and__, __or__ = _binary(np.logical_and), _binary(np.logical_or)
     __mod__ = _binary(np.mod)
+    __eq__, __ne__ = _binary(np.equal), _binary(np.not_equal)  # type: ignore[assignment]
+    __hash__ = object.__hash__
+
+    def __pos__(self) -> Expression:
+        return self
+
+    def __invert__(self) -> Expression:
+        return apply(np.logical_not, self)
 
     def __neg__(self) -> Expression:
         return apply(np.negative, self)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import is_not
 
 import numpy as np
 
@@ -130,7 +131,7 @@ def _assign(flow: Flow, groups: dict[str, Ints], midpoints: Floats) -> dict[str,
             raise InputError(f"{unknown_name('boundary', name, [*groups, REST])} Or pick edges with 'where'.")
         for other in set(holder[groups[name]].tolist()) - {-1}:
             rival = conditions[names[other]]
-            if (rival.kind, rival.value) != (condition.kind, condition.value):
+            if rival.kind != condition.kind or any(map(is_not, rival.value, condition.value)):
                 raise InputError(
                     f"the boundaries {names[other]!r} and {name!r} give different conditions to one edge. "
                     "Remove one, narrow it with 'where', or call the wider one 'rest'."

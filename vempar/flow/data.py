@@ -60,7 +60,9 @@ def sample(key: str, functions: Sequence[Function], points: Floats) -> Floats:
     x, y = np.ascontiguousarray(points.reshape(-1, 2).T)
     formulas = [function for function in functions if isinstance(function, Expression)]
     with np.errstate(all="ignore"):
-        results = evaluate(formulas, x, y) if formulas == list(functions) else [f(x, y) for f in functions]
+        results = (
+            evaluate(formulas, x, y) if len(formulas) == len(functions) else [f(x, y) for f in functions]
+        )
     for index, result in enumerate(map(np.asarray, results)):
         if result.dtype.kind not in "biuf" or result.shape not in ((), x.shape):
             raise InputError(

@@ -33,18 +33,17 @@ def cell_equations(
 ) -> CellEquations:
     """The paper's 𝒜 and b on each cell, with Brinkman's terms, and without the multiplier's row."""
     basis, mu = stress.basis, scheme.viscosity
-    _, kappa2, kappa3 = scheme.kappa
     drag = scheme.drag(basis)
-    largest_drag = np.zeros(basis.count) if drag is None else drag.max(axis=1)
-    kappa1 = scheme.equilibrium_weight(largest_drag)[:, None, None]
+    kappa1, kappa2, omega = scheme.cell_weights(basis, drag)
+    kappa3 = scheme.kappa[2]
     force = basis.project(scheme.force(basis))
 
     # The blocks that act on each component alone.
-    stress_stress = kappa1 * forms.a_div(stress) + scheme.stress_stabilisation(stress, largest_drag)
+    stress_stress = kappa1 * forms.a_div(stress) + omega * scheme.stress_stabilisation(stress)
     stress_velocity = mu * forms.b_coupling(stress, velocity)
     velocity_stress = -transpose(stress_velocity)
     velocity_velocity = kappa2 * mu * forms.d_gra(velocity)
-    velocity_velocity += scheme.velocity_stabilisation(velocity, largest_drag)
+    velocity_velocity += scheme.velocity_stabilisation(velocity, drag)
     stress_load = -forms.b2(stress, kappa1 * force)
     velocity_load = mu * forms.b4(velocity, force)
     if drag is not None:
@@ -60,14 +59,20 @@ def cell_equations(
 
     split, size = 2 * stress.size, 2 * (stress.size + velocity.size)
     matrix = np.zeros((basis.count, size, size))
-    matrix[:, :split, :split] = forms.a_dev(stress)
-    np.multiply(forms.c_coupling(stress, velocity), -kappa2, out=matrix[:, split:, :split])
+    coupling = forms.c_coupling(stress, velocity)
+    np.multiply(omega, forms.a_dev(stress), out=matrix[:, :split, :split])
+    np.multiply(-kappa2, coupling, out=matrix[:, split:, :split])
+    if drag is not None:
+        matrix[:, :split, split:] = (1 - omega) * mu * transpose(coupling)
     for component in range(2):
         sigma = slice(component * stress.size, (component + 1) * stress.size)
         u = slice(split + component * velocity.size, split + (component + 1) * velocity.size)
         matrix[:, sigma, sigma] += stress_stress
-        matrix[:, sigma, u] = stress_velocity
+        matrix[:, sigma, u] += stress_velocity
         matrix[:, u, sigma] += velocity_stress
         matrix[:, u, u] = velocity_velocity
-    tests = [convection_test(basis, stress.projection), convection_test(basis, -kappa2 * velocity.gradient)]
+    tests = [
+        omega * convection_test(basis, stress.projection),
+        -kappa2 * convection_test(basis, velocity.gradient),
+    ]
     return CellEquations(matrix, np.hstack(tests), np.hstack([stress_load, velocity_load]), velocity.value)

@@ -17,11 +17,6 @@ from vempar.flow.boundary import Boundary
 from vempar.flow.problem import Flow
 from vempar.flow.weights import Weights
 
-import os, json
-
-TUNE = dict(k1=0.1, k2=1.0, k3=1000.0, sh=0.1, sv=1.0, su=1.0, sd=0.0, orth=1, shmode=0, kd=1.0)
-TUNE.update(json.loads(os.environ.get("TUNE", "{}")))
-
 
 @dataclass(frozen=True)
 class Scheme:
@@ -44,7 +39,7 @@ class Scheme:
     @property
     def orthogonal(self) -> bool:
         """Which velocity space; see `velocity_space`."""
-        return self.balanced and bool(TUNE["orth"])
+        return self.balanced
 
     @property
     def coercive(self) -> bool:
@@ -88,15 +83,16 @@ class Scheme:
 
     @property
     def kappa(self) -> tuple[float, float, float]:
+        """κ₁, κ₂, κ₃ where there is no drag."""
         if self.weights.kappa is None:
-            return (TUNE["k1"], TUNE["k2"], TUNE["k3"]) if self.balanced else (0.1, 0.1, 0.1)
+            return (0.03, 1.0, 200.0) if self.balanced else (0.1, 0.1, 0.1)
         first, second, third = self.weights.kappa
         ratio = self.viscosity * self.flow.density / self.flow.viscosity
         return first / self.length**2, second * ratio, third * ratio**2 * self.length
 
     def force(self, basis: CellBasis) -> Floats:
         """(n, q, 2) at the quadrature points."""
-        return data.sample("force", self.flow.force, basis.located(basis.points)) * (
+        return data.sample("fluid.force", self.flow.force, basis.located(basis.points)) * (
             self.length / self.stress
         )
 
@@ -105,46 +101,43 @@ class Scheme:
         if data.is_zero(self.flow.drag):
             return None
         points = basis.located(basis.points)
-        drag = data.sample("drag", [self.flow.drag], points)[..., 0]
+        drag = data.sample("fluid.drag", [self.flow.drag], points)[..., 0]
         if (drag < 0).any():
             x, y = points[drag < 0][0]
-            raise InputError(f"'drag' is negative at ({x:.6g}, {y:.6g}). Make it zero or positive.")
+            raise InputError(f"'fluid.drag' is negative at ({x:.6g}, {y:.6g}). Make it zero or positive.")
         return drag * (self.speed * self.length / self.stress)
 
-    def equilibrium_weight(self, drag: Floats) -> Floats:
-        """(n,) κ₁ on cells with this largest drag. It stays below μ / drag, which keeps the form coercive."""
-        return 1 / (1 / self.kappa[0] + TUNE["kd"] * drag / self.viscosity)
+    def cell_weights(self, basis: CellBasis, drag: Floats | None) -> tuple[Floats, Floats, Floats]:
+        """κ₁, κ₂ and ω, each (n, 1, 1). Without drag they are the plain κ₁, κ₂ and 1.
 
-    def stress_stabilisation(self, stress: StressSpace, drag: Floats) -> Floats:
+        κ₁ stays below μ / drag, which keeps the form coercive. ω is the share of the constitutive law that
+        is tested with τ: a Darcy pressure is so large that its interpolation error would swamp σᵈ.
+        """
+        resistance = _largest(drag, basis) / self.viscosity
+        kappa1, kappa2, _ = self.kappa
+        omega = 1 / (1 + 0.1 * resistance * np.sqrt(basis.areas) * self.width / self.length)
+        weights = 1 / (1 / kappa1 + resistance), omega * kappa2 + (1 - omega) * self.viscosity, omega
+        first, second, third = (weight[:, None, None] for weight in weights)
+        return first, second, third
+
+    def stress_stabilisation(self, stress: StressSpace) -> Floats:
         """(n, nᴴ, nᴴ) the block of S_H."""
         if not self.balanced:
             return forms.a_sta(stress)
         basis = stress.basis
-        if TUNE["shmode"] == 0:
-            return TUNE["sh"] * forms.a_sta(stress)
-        he = basis.edge_lengths
-        w = {
-            1: he**2,
-            2: he * (basis.areas / basis.diameters)[:, None],
-            3: he * np.minimum(he, basis.areas[:, None] / he),
-            4: he * 0 + basis.areas[:, None],
-        }[TUNE["shmode"]]
-        w = (
-            w[..., None]
-            / (1 + np.arange(basis.degree + 1)) ** TUNE.get("pl", 0)
-            / (basis.degree + 1) ** TUNE.get("pk", 0)
-        )
-        rows = np.sqrt(TUNE["sh"] * w)[..., None] * stress.defect()
+        # It acts on the pressure too, which outgrows the viscous stress with the Reynolds number.
+        factor = 0.05 / (1 + 0.1 * self.reynolds * np.sqrt(basis.areas))
+        rows = np.sqrt(factor[:, None, None] * stress.flux_weights())[..., None] * stress.defect()
         return forms.gram(rows.reshape(basis.count, -1, stress.size))
 
-    def velocity_stabilisation(self, velocity: VelocitySpace, drag: Floats) -> Floats:
+    def velocity_stabilisation(self, velocity: VelocitySpace, drag: Floats | None) -> Floats:
         """(n, nⱽ, nⱽ) the block of S_V."""
         if not self.balanced:
             return forms.d_sta(velocity)
-        h = velocity.basis.diameters
-        weight = (
-            TUNE["sv"]
-            + TUNE["su"] * self.reynolds * h / (self.degree + 1) ** TUNE.get("pu", 0)
-            + TUNE["sd"] * drag * velocity.basis.areas
-        )
-        return weight[:, None, None] * forms.gram(velocity.defect)
+        basis = velocity.basis
+        factor = 1 + 0.4 * self.reynolds * basis.diameters + 0.1 * _largest(drag, basis) * basis.areas
+        return factor[:, None, None] * forms.gram(velocity.defect)
+
+
+def _largest(drag: Floats | None, basis: CellBasis) -> Floats:
+    return np.zeros(basis.count) if drag is None else drag.max(axis=1)

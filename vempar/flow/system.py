@@ -32,18 +32,24 @@ class System:
     def __init__(self, comm: Comm, part: Subdomain, scheme: Scheme, *, condense: bool) -> None:
         self.comm, self.scheme, self.level = comm, scheme, 1.0
         closed = scheme.boundary.closed
-        self.layout = layout = Layout(comm, part, scheme.degree, condense=condense, multiplier=closed and not condense)
+        self.layout = layout = Layout(
+            comm, part, scheme.degree, condense=condense, multiplier=closed and not condense
+        )
         # Testing with σ = I shows ξ: it measures the net flux that quadrature leaves.
         flux = scheme.boundary.flux * scheme.length / scheme.speed
         multiplier = scheme.viscosity * flux / (2 * scheme.area) if closed and condense else 0.0
         with together(comm):
             try:
-                self._blocks = [Block(scheme, layout, b, multiplier) for b in batches(part.mesh, scheme.degree)]
+                self._blocks = [
+                    Block(scheme, layout, b, multiplier) for b in batches(part.mesh, scheme.degree)
+                ]
             except np.linalg.LinAlgError:
                 raise ConvergenceError(
                     "a cell's matrix is singular. Check the mesh for slivers, and the scale of the data."
                 ) from None
-        self._z_bounds = layout.size + offsets_of(np.array([np.prod(b.cells.z_shape) for b in self._blocks], int))
+        self._z_bounds = layout.size + offsets_of(
+            np.array([np.prod(b.cells.z_shape) for b in self._blocks], int)
+        )
         self.size = int(self._z_bounds[-1])
 
         self._owned_scale = np.ones(layout.size)
@@ -54,7 +60,9 @@ class System:
         self.scale = layout.exchange.fetch(self._owned_scale)
         self._gauge: Pin | Multiplier
         if layout.multiplier:
-            traces = (np.pad(b.trace, ((0, 0), (0, b.slots.shape[1] - b.trace.shape[1]))) for b in self._blocks)
+            traces = (
+                np.pad(b.trace, ((0, 0), (0, b.slots.shape[1] - b.trace.shape[1]))) for b in self._blocks
+            )
             self._gauge = Multiplier(layout, self._assemble(traces))
         else:
             self._gauge = Pin(layout, closed)
@@ -93,7 +101,9 @@ class System:
 
     def convective_norm(self, y: Floats) -> float:
         """The size of the convective terms in the residual."""
-        return self.layout.norm(self._join([b.cells.convective(z, self._inertia) for b, _, z in self._split(y)]))
+        return self.layout.norm(
+            self._join([b.cells.convective(z, self._inertia) for b, _, z in self._split(y)])
+        )
 
     def load_norm(self) -> float:
         return self.layout.norm(self._assemble(block.cells.load for block in self._blocks))
@@ -123,7 +133,9 @@ class System:
 
     def _units(self) -> Floats:
         numbering = self.layout.numbering
-        return np.where(np.arange(numbering.size) < numbering.stress_size, self.scheme.stress, self.scheme.speed)
+        return np.where(
+            np.arange(numbering.size) < numbering.stress_size, self.scheme.stress, self.scheme.speed
+        )
 
     def _split(self, y: Floats) -> Iterator[tuple[Block, Floats, Floats]]:
         """Each block, with its x and its z. Collective."""

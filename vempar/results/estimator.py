@@ -5,16 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.elements.forms import gram
 from vempar.flow import data
 from vempar.flow.scheme import Scheme
 from vempar.parallel.numbering import EDGE
 from vempar.results.fields import dyad
 from vempar.results.state import CellState, State
 
-import os
 
-TERMS = np.zeros(6)
 
 
 def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
@@ -30,9 +27,9 @@ def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
     stress[..., ::3] -= stress[..., ::3].mean(axis=-1, keepdims=True)
     constitutive = norm_squared(mu * (values @ cell.gradient) - stress)
 
-    drag = data.sample("drag", [flow.drag], located)
+    drag = data.sample("fluid.drag", [flow.drag], located)
     imbalance = (
-        data.sample("force", flow.force, located) + values @ cell.divergence - drag * (values @ cell.u_hat)
+        data.sample("fluid.force", flow.force, located) + values @ cell.divergence - drag * (values @ cell.u_hat)
     )
     resolved = values @ basis.project(imbalance)
     # What the polynomials miss has zero mean, so it weighs as the cell's size and not as the domain's.
@@ -47,12 +44,8 @@ def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
         mismatch = mu**2 * ((trace - boundary.velocity()) ** 2).sum(axis=(1, 2, 3))
 
     flux = cell.stress.defect() @ cell.stress_unknowns[:, None]
-    thickness = (
-        np.minimum(basis.edge_lengths, basis.areas[:, None] / basis.edge_lengths) / (basis.degree + 1) ** 2
-    )
-    stress_defect = (basis.edge_lengths * thickness * (flux**2).sum(axis=(2, 3))).sum(axis=1)
+    stress_defect = np.einsum("nel,nelc,nelc->n", cell.stress.flux_weights(), flux, flux) / 3
     velocity_defect = mu**2 * ((cell.velocity.defect @ cell.velocity_unknowns) ** 2).sum(axis=(1, 2))
-    TERMS[:] += [
         t.sum() for t in (constitutive, equilibrium, oscillation, mismatch, stress_defect, velocity_defect)
     ]
     return np.sqrt(constitutive + equilibrium + oscillation + mismatch + stress_defect + velocity_defect)

@@ -105,7 +105,9 @@ class LinearSolver:
         if not self._options.chosen("ksp_rtol"):
             ksp.setTolerances(rtol=min(accuracy / norm, 0.1) if norm else 0.1)
         digits = -math.log10(max(ksp.getTolerances()[0], 1e-16))
-        allowance = 0 if ksp.getType() == "preonly" else preconditioner.allowance(digits * self._iterations_per_digit)
+        allowance = (
+            0 if ksp.getType() == "preonly" else preconditioner.allowance(digits * self._iterations_per_digit)
+        )
 
         spent = self._run(min(allowance, self._max_iterations)) if allowance else 0
         if not allowance or ksp.getConvergedReason() < 0:
@@ -120,7 +122,9 @@ class LinearSolver:
             solver, advice = preconditioner.description, preconditioner.advice
             if "FAILED" in name:
                 raise ConvergenceError(f"the factorisation or set-up of {solver} failed ({name}). {advice}.")
-            raise LinearStall(f"the linear solver, {solver}, stalled after {spent} iterations ({name}). {advice}")
+            raise LinearStall(
+                f"the linear solver, {solver}, stalled after {spent} iterations ({name}). {advice}"
+            )
         gained = -math.log10(max(ksp.getResidualNorm() / norm, 1e-16)) if norm else 1.0
         self._iterations_per_digit = ksp.getIterationNumber() / max(gained, 0.1)
         return self._out.array_r

@@ -48,4 +48,6 @@ class Options:
 
 def constant_name(constants: type, value: int) -> str:
     """The name of a reason in one of petsc4py's classes of constants."""
-    return next((name for name, known in vars(constants).items() if name.isupper() and known == value), str(value))
+    return next(
+        (name for name, known in vars(constants).items() if name.isupper() and known == value), str(value)
+    )

@@ -29,7 +29,9 @@ _SOLVE_ERRORS = (71, 72, 76, 81, 82, 91)
 
 
 class PetscEngine:
-    def __init__(self, system: System, settings: Solver, progress: Progress, linear_iterations: list[int]) -> None:
+    def __init__(
+        self, system: System, settings: Solver, progress: Progress, linear_iterations: list[int]
+    ) -> None:
         self._system, self._progress = system, progress
         self._options = Options(settings.petsc)
         self._linear = LinearSolver(system, self._options, progress, linear_iterations)
@@ -52,7 +54,9 @@ class PetscEngine:
         self._owned += [ksp, snes, self._y, residual, jacobian]
         ksp.setOptionsPrefix("condensation_")
         ksp.setType("python")
-        ksp.setPythonContext(SimpleNamespace(solve=self._step, view=lambda _, viewer: self._linear.ksp.view(viewer)))
+        ksp.setPythonContext(
+            SimpleNamespace(solve=self._step, view=lambda _, viewer: self._linear.ksp.view(viewer))
+        )
         ksp.getPC().setType("none")
         options.default({"order": 2, "minlambda": 0.01, "maxstep": 1e300}, "snes_linesearch_")
         snes.setFunction(self._residual, residual)
@@ -143,7 +147,9 @@ def _explained() -> Iterator[None]:
         lines = [line.split("]", 1)[-1].strip() for line in str(error).splitlines()[1:]]
         text = " ".join(line for line in lines if "() at " not in line) or f"error {error.ierr}"
         if error.ierr in _OPTION_ERRORS:
-            raise InputError(f"PETSc refuses its options: {text.rstrip('.')}. Mend or drop that option.") from None
+            raise InputError(
+                f"PETSc refuses its options: {text.rstrip('.')}. Mend or drop that option."
+            ) from None
         if error.ierr in _SOLVE_ERRORS:
             raise ConvergenceError(f"PETSc stopped the solve: {text.rstrip('.')}.") from None
         raise
