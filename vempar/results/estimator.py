@@ -12,8 +12,6 @@ from vempar.results.fields import dyad
 from vempar.results.state import CellState, State
 
 
-
-
 def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
     """(n,) η_K. Each term has the units of ‖σ‖²; docs/adaptivity.md gives the formula."""
     basis, flow, mu = cell.basis, scheme.flow, scheme.flow.viscosity
@@ -29,7 +27,9 @@ def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
 
     drag = data.sample("fluid.drag", [flow.drag], located)
     imbalance = (
-        data.sample("fluid.force", flow.force, located) + values @ cell.divergence - drag * (values @ cell.u_hat)
+        data.sample("fluid.force", flow.force, located)
+        + values @ cell.divergence
+        - drag * (values @ cell.u_hat)
     )
     resolved = values @ basis.project(imbalance)
     # What the polynomials miss has zero mean, so it weighs as the cell's size and not as the domain's.
@@ -46,6 +46,4 @@ def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
     flux = cell.stress.defect() @ cell.stress_unknowns[:, None]
     stress_defect = np.einsum("nel,nelc,nelc->n", cell.stress.flux_weights(), flux, flux) / 3
     velocity_defect = mu**2 * ((cell.velocity.defect @ cell.velocity_unknowns) ** 2).sum(axis=(1, 2))
-        t.sum() for t in (constitutive, equilibrium, oscillation, mismatch, stress_defect, velocity_defect)
-    ]
     return np.sqrt(constitutive + equilibrium + oscillation + mismatch + stress_defect + velocity_defect)
