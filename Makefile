@@ -17,7 +17,7 @@ run:
 test:
 	@$(SETUP) test
 	$(PYTHON) -m pytest $(ARGS)
-	MPIEXEC_TIMEOUT=240 $(MPIRUN) -n 3 $(PYTHON) -m pytest -q -p no:cacheprovider --only-mpi tests/parallel
+	MPIEXEC_TIMEOUT=240 $(MPIRUN) -n 3 $(PYTHON) -m pytest -q --color=no -p no:cacheprovider --only-mpi tests/parallel
 
 test-slow:
 	@$(SETUP) test
