@@ -1,0 +1,31 @@
+"""Steady flow past a cylinder in a channel at Re 20: case 2D-1 of Schäfer and Turek (1996).
+
+The mesh is coarse, for speed. `vempar solve cylinder` has 256 edges on the cylinder.
+"""
+
+import vempar
+
+HEIGHT, DIAMETER, MEAN_SPEED = 0.41, 0.1, 0.2
+
+
+def inflow(x, y):
+    return 6 * MEAN_SPEED * y * (HEIGHT - y) / HEIGHT**2, 0
+
+
+flow = vempar.Flow(
+    viscosity=1e-3,
+    boundary={
+        "inlet": vempar.Velocity(inflow),
+        "outlet": vempar.Traction(0, 0),
+        "rest": vempar.Velocity(0, 0),
+    },
+)
+solution = vempar.solve(lambda: vempar.mesh.cylinder(96), flow, degree=2)
+
+drag, lift = 2 * solution.force("cylinder") / (MEAN_SPEED**2 * DIAMETER)
+front, back = solution.pressure([(0.15, 0.2), (0.25, 0.2)])
+if solution.mesh is not None:  # rank 0
+    print("quantity  computed  Schäfer and Turek")
+    print(f"drag      {drag:8.5f}  5.57 to 5.59")
+    print(f"lift      {lift:8.5f}  0.0104 to 0.0110")
+    print(f"delta_p   {front - back:8.5f}  0.1172 to 0.1176")
