@@ -6,7 +6,7 @@ import math
 import reprlib
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def refusal(key: str, wanted: str, value: Any) -> InputError:
 
 
 def finite(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(cast(float, value)) < 1e308:
         raise refusal(key, "a finite number", value)
     return float(value)
 

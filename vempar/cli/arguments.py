@@ -60,7 +60,6 @@ def parse_arguments(arguments: list[str]) -> Namespace:
         _check_option(option, parser)
     if words.petsc and command not in SOLVING_COMMANDS:
         parser.error(f"{words.petsc[0]!r} would go to PETSc, which this command does not run")
-    _check_options_files(words.petsc)
     options = parser.parse_args([*words.options, *(["--", *operands] if operands else [])])
     options.petsc = words.petsc
     return options
@@ -117,15 +116,6 @@ def _refuse_swallowed_case(petsc: list[str]) -> None:
                 f"{value!r} would go to PETSc as the value of {name!r}, and no case is named. "
                 "Put the case first: vempar solve CASE [options]."
             )
-
-
-def _check_options_files(petsc: list[str]) -> None:
-    """PETSc would fail on rank 0 alone, while the others wait for it."""
-    for name, value in pairwise([*petsc, ""]):
-        if name in ("-options_file", "-options_file_yaml") and not os.path.exists(
-            value.removesuffix(":yaml")
-        ):
-            raise InputError(f"the file {value!r} of {name!r} does not exist. Check its name and folder.")
 
 
 def _check_petsc_name(name: str, value_counts: dict[str, int]) -> None:

@@ -7,6 +7,7 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from vempar.cli.arguments import parse_arguments
 from vempar.cli.console import Console
@@ -14,6 +15,7 @@ from vempar.cli.parser import COLLECTIVE_COMMANDS, Answer
 from vempar.errors import InputError, VemparError
 from vempar.parallel.comm import Comm
 from vempar.parallel.launch import launch
+from vempar.parallel.signals import StopRequest
 
 _FAULT = 1
 _CTRL_C = 130
@@ -51,9 +53,11 @@ def _run(arguments: list[str], console: Console) -> None:
         return
     if options.json:
         console.reserve_output_for_json()
-    if options.command in COLLECTIVE_COMMANDS:
-        console.join_world()
-    importlib.import_module(f"vempar.cli.commands.{options.command}").run(options, console)
+    # A signal that comes before or between solves is kept for the next one.
+    with StopRequest() if options.command in ("solve", "convergence") else nullcontext():
+        if options.command in COLLECTIVE_COMMANDS:
+            console.join_world()
+        importlib.import_module(f"vempar.cli.commands.{options.command}").run(options, console)
 
 
 def _refuse(error: VemparError, console: Console) -> int:

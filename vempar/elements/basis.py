@@ -62,7 +62,7 @@ class CellBasis:
         self.points, self.weights = polygon_rule(self.triangles, max(3 * degree, 2 * degree + 4))
         self.frame = _whitening(self.points, self.weights)
         raw = monomials(self.points @ self.frame, degree + 1)
-        self.in_basis = np.linalg.qr(raw * np.sqrt(self.weights)[..., None], mode="r")
+        self.in_basis = np.asarray(np.linalg.qr(raw * np.sqrt(self.weights)[..., None], mode="r"))
         self.in_basis *= np.sign(np.diagonal(self.in_basis, axis1=1, axis2=2))[..., None]
         self.coefficients = np.linalg.inv(self.in_basis)
         self.values = raw @ self.coefficients

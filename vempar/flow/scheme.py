@@ -79,7 +79,7 @@ class Scheme:
     @property
     def inertia(self) -> float:
         """The factor of u ⊗ u."""
-        return self.flow._inertia * self.speed**2 / self.stress
+        return self.flow._inertia * self.speed * (self.speed / self.stress)
 
     @property
     def kappa(self) -> tuple[float, float, float]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+import shutil
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -46,6 +49,8 @@ def world() -> Comm:
     """All the processes of the job. A launcher that MPI does not understand is refused."""
     started = launch()
     try:
+        if "SLURM_STEP_NUM_TASKS" in os.environ and "PMIX_RANK" not in os.environ:
+            _start_mpi_under_srun()
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         if started.size > 1:
@@ -65,6 +70,26 @@ def world() -> Comm:
     if MPI.COMM_WORLD.size > 1:
         _abort_on_uncaught_exception(MPI.COMM_WORLD)
     return MPI.COMM_WORLD
+
+
+def _start_mpi_under_srun() -> None:
+    """Without PMIx, Open MPI 4 ends the process inside MPI_Init, unless it was built with Slurm's PMI."""
+    if "mpi4py.MPI" in sys.modules:
+        return
+    import mpi4py
+
+    mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
+    library = MPI.Get_library_version().split(",")[0]
+    if library.startswith("Open MPI v4") and shutil.which("ompi_info"):
+        parts = subprocess.run(["ompi_info", "--parsable"], capture_output=True, text=True).stdout
+        if "mca:pmix:s1" not in parts and "mca:pmix:s2" not in parts:
+            raise InputError(
+                f"srun started this without PMIx: the launcher does not match the MPI library, {library}. "
+                "Use srun --mpi=pmix, or that library's own mpirun."
+            )
+    MPI.Init_thread()
 
 
 def resolve(comm: Comm | None) -> Comm:

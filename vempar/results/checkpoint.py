@@ -135,6 +135,8 @@ def _read(comm: Comm, path: Path) -> Checkpoint:
         if header["format"] == FORMAT_VERSION:
             meaning = Meaning(**header["meaning"])
             checks.integer("degree", meaning.degree, 0, MAX_DEGREE)
+            if missing := {"origin", "history", "found_speed", "case"} - set(header["record"]):
+                raise ValueError(f"its record lacks {min(missing)!r}")
             boundaries = {name: array(f"boundary_{i}") for i, name in enumerate(header["boundaries"])}
             mesh = Mesh(array("points"), array("offsets"), array("vertices"), boundaries)
             with archive.open("unknowns.npy") as member:

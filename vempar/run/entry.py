@@ -58,7 +58,7 @@ def solve(
     comm = resolve(comm)
     progress = Progress(log if comm.rank == 0 else None)
     # Overflow is not warned of: it ends in a NaN, which is reported as the solve's failure.
-    with StopRequest(comm) as stop, np.errstate(all="ignore"):
+    with StopRequest() as stop, np.errstate(all="ignore"):
         with together(comm):
             request = Request(
                 flow,

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-
 from vempar.errors import Interrupted
 from vempar.parallel.comm import Comm
 from vempar.parallel.signals import StopRequest
@@ -56,7 +55,7 @@ class Journal:
         self._saved = True
 
     def heed_signals(self) -> None:
-        if name := self.stop.received():
+        if name := self.stop.received(self.comm):
             folder = str(self.request.output)
             rest = f"Add --restart {folder!r} to go on." if self._saved else "No step of this run was saved."
             raise Interrupted(f"stopped by {name}. {rest}")

@@ -37,7 +37,7 @@ class Request:
         """The options and the case, as plain JSON values."""
         flow = self.flow
         fluid = {"viscosity": flow.viscosity, "density": flow.density, "convection": flow.convection}
-        parts = {"weights": self.weights, "solver": self.solver, "adapt": self.adapt}
+        parts: dict[str, Any] = {"weights": self.weights, "solver": self.solver, "adapt": self.adapt}
         options = {
             "degree": self.degree,
             **fluid,

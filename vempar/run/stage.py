@@ -103,6 +103,10 @@ class Stage:
             f"partition: {min(cells):,} to {max(cells):,} cells a rank (balance {max(cells) / np.mean(cells):.2f}), "
             f"at most {max(ghosts):,} ghosts; {system.layout.whole_size:,} equations"
         )
+        if (scheme := self.scheme).inertia:
+            progress.say(
+                f"scales: Re is formed with the speed {scheme.top_speed:.4g} and the length {scheme.width:.4g}"
+            )
         journal.heed_signals()
 
         def after_step(y: Floats, worth_saving: bool) -> None:
@@ -111,11 +115,11 @@ class Stage:
             journal.heed_signals()
 
         engine = make_engine(journal.engine, system, settings, progress, journal.tally.linear_iterations)
-        # Closing is collective, so it must not be tried after an error that only this rank has.
         try:
             yield Continuation(system, engine, settings, progress, journal.tally, after_step)
-        except VemparError:
-            engine.close()
+        except BaseException as error:
+            # Any other error may be this rank's alone.
+            engine.close(together=comm.size == 1 or isinstance(error, VemparError))
             raise
         engine.close()
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import importlib.util
+import os
 import platform
 import sys
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from vempar.errors import InputError
@@ -22,6 +24,7 @@ _INSTALL = "Install petsc4py and mpi4py (`make run` does, or the extra [mpi])"
 
 def pass_to_petsc(arguments: list[str]) -> None:
     """Give PETSc its part of the command line. Call it before the first solve."""
+    _check_options_files(arguments)
     if getattr(sys.modules.get("petsc4py.PETSc"), "Options", None):
         load_petsc().Options().insertString(" ".join(f'"{a}"' if " " in a else a for a in arguments))
     else:
@@ -33,6 +36,7 @@ def load_petsc() -> Any:
     """The started PETSc module, or None where it or mpi4py is missing."""
     if isinstance(world(), SerialComm) or not importlib.util.find_spec("petsc4py"):
         return None
+    _check_options_files(os.environ.get("PETSC_OPTIONS", "").split())
     try:
         import petsc4py
 
@@ -41,12 +45,20 @@ def load_petsc() -> Any:
         from petsc4py import PETSc
     except (ImportError, ValueError, RuntimeError) as error:
         raise InputError(
-            f"petsc4py is installed but does not start: {' '.join(str(error).split())[:300]}. Check the PETSc "
-            "options, PETSC_DIR and the NumPy version that it was built for; or use --engine scipy."
+            f"petsc4py is installed but does not start: {' '.join(str(error).split())[:300]}. "
+            "Check the options, PETSC_DIR and the NumPy version that it was built for; or use --engine scipy."
         ) from None
     if PETSc.ScalarType.__name__ != "float64":
         raise InputError("this PETSc is not built for real double precision. Point PETSC_DIR at one that is.")
     return PETSc
+
+
+def _check_options_files(words: list[str]) -> None:
+    """PETSc would fail on rank 0 alone, while the others wait for it."""
+    for name, value in pairwise([*words, ""]):
+        path = value.strip("\"'").removesuffix(":yaml")
+        if name in ("-options_file", "-options_file_yaml") and not os.path.exists(path):
+            raise InputError(f"the file {value!r} of {name!r} does not exist. Check its name and folder.")
 
 
 def choose_engine(settings: Solver, comm: Comm) -> str:

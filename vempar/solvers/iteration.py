@@ -91,5 +91,5 @@ class Engine(Protocol):
     def iterate(self, y: Floats, iteration: Iteration) -> Floats:
         """Run from y until the iteration has an outcome; return the last iterate."""
 
-    def close(self) -> None:
-        """Free what the engine holds. Collective."""
+    def close(self, *, together: bool = True) -> None:
+        """Free what the engine holds; unless all ranks do it `together`, only what needs no other rank."""

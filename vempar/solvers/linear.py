@@ -56,7 +56,7 @@ class LinearSolver:
         with self._progress.phase("assembly"):
             lengths = layout.row_lengths()
             most = np.iinfo(PETSc.IntType).max
-            if max(layout.whole_size, largest(system.comm, np.sum(lengths))) > most:
+            if max(layout.whole_size, largest(system.comm, float(np.sum(lengths)))) > most:
                 raise InputError(
                     f"the matrix is too large for this PETSc's indices (at most {most} entries a rank). "
                     "Use more ranks, or a PETSc configured with --with-64-bit-indices."
@@ -71,10 +71,10 @@ class LinearSolver:
         self._in, self._out = self.matrix.createVecs()
         self._owned += [self._in, self._out]
 
-        kinds = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
+        kinds: dict[str, Any] = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
         kind = kinds.get(options.chosen("pc_type") or method, UsersPreconditioner)
-        self._preconditioner = kind(self.ksp, system, options, self._progress)
-        self._progress.say(f"linear solver: {self._preconditioner.description}")
+        self._preconditioner = preconditioner = kind(self.ksp, system, options, self._progress)
+        self._progress.say(f"linear solver: {preconditioner.description}")
         options.default({"ksp_type": "fgmres"})
         self.ksp.setFromOptions()
         self._max_iterations = self.ksp.getTolerances()[3]

@@ -40,8 +40,8 @@ class PetscEngine:
             with _explained():
                 self._linear.build(settings.method)
                 self._build()
-        except VemparError:
-            self.close()
+        except BaseException as error:
+            self.close(together=isinstance(error, VemparError))
             raise
 
     def _build(self) -> None:
@@ -58,7 +58,9 @@ class PetscEngine:
             SimpleNamespace(solve=self._step, view=lambda _, viewer: self._linear.ksp.view(viewer))
         )
         ksp.getPC().setType("none")
-        options.default({"order": 2, "minlambda": 0.01, "maxstep": 1e300}, "snes_linesearch_")
+        options.default({"order": 2, "minlambda": 0.01}, "snes_linesearch_")
+        if PETSc.Sys.getVersion() < (3, 24):
+            options.default({"snes_linesearch_maxstep": 1e300})  # these cap a step's norm at 1e8
         snes.setFunction(self._residual, residual)
         snes.setJacobian(self._jacobian, jacobian)
         snes.setConvergenceTest(self._test)
@@ -87,13 +89,14 @@ class PetscEngine:
                 iteration.stop(Outcome.FAILED, f"SNES stopped short with {name}. Check the -snes options")
         return y
 
-    def close(self) -> None:
-        # Left to the garbage collector, these would die at different times on different ranks.
-        for owned in self._owned:
-            owned.destroy()
-        self._linear.close()
-        PETSc.garbage_cleanup(self._system.comm)
+    def close(self, *, together: bool = True) -> None:
         self._options.restore()
+        if together:
+            # Left to the garbage collector, these would die at different times on different ranks.
+            for owned in self._owned:
+                owned.destroy()
+            self._linear.close()
+            PETSc.garbage_cleanup(self._system.comm)
 
     def _residual(self, snes: Any, y: Any, residual: Any) -> None:
         with self._progress.phase("assembly"):

@@ -38,7 +38,7 @@ class ScipyEngine:
                 break
         return y
 
-    def close(self) -> None:
+    def close(self, *, together: bool = True) -> None:
         """The factors never outlive a step, so there is nothing to free."""
 
     def _residual(self, y: Floats) -> tuple[Floats, float]:

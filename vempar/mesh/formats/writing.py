@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import base64
-import html
 import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count, pairwise
 from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
 
-from vempar.arrays import Ints, cross
 from vempar.errors import InputError, unknown_name
 from vempar.files import PathLike, replacing
-from vempar.mesh.formats.scanning import Array
-from vempar.mesh.formats.vtk_cells import BOUNDARY_PREFIX, POLYGON, QUAD, TRIANGLE
+from vempar.mesh.formats.vtk_cells import BOUNDARY_PREFIX
+from vempar.mesh.formats.vtu_stream import mesh_document, percent_encoded, vtk_types
 from vempar.mesh.polygons import Mesh
 
-_NOT_IN_XML = re.compile(r"[%\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _GMSH_NAME = re.compile(r'[^"$\x00-\x1f\ud800-\udfff]+')
 _GMSH_TAG = re.compile(r"[1-9][0-9]{0,8}")
 
@@ -79,56 +74,23 @@ def _typ2(mesh: Mesh) -> Iterator[str]:
     yield from (f"{x!r} {y!r}" for x, y in mesh.centroids.tolist())
 
 
-def _vtk_types(mesh: Mesh) -> Ints:
-    """VTK draws a quadrilateral rightly only if it is convex."""
-    sides = mesh.points[mesh.vertices[mesh._next_corner]] - mesh.points[mesh.vertices]
-    convex = np.logical_and.reduceat(cross(sides, sides[mesh._next_corner]) > 0, mesh.offsets[:-1])
-    return np.select([mesh.cell_sizes == 3, (mesh.cell_sizes == 4) & convex], [TRIANGLE, QUAD], POLYGON)
-
-
-def _percent_encoded(name: str) -> str:
-    return quote(name, safe="", errors="surrogatepass")
-
-
 def _vtk(mesh: Mesh) -> Iterator[str]:
     yield "# vtk DataFile Version 4.2\nvempar mesh\nASCII\nDATASET UNSTRUCTURED_GRID"
     if mesh.boundaries:
         yield f"FIELD FieldData {len(mesh.boundaries)}"
     for name, edges in mesh.boundaries.items():
-        yield f"{BOUNDARY_PREFIX}{_percent_encoded(name)} 2 {len(edges)} int"
+        yield f"{BOUNDARY_PREFIX}{percent_encoded(name)} 2 {len(edges)} int"
         yield from (f"{start} {end}" for start, end in mesh.edges[edges].tolist())
     yield f"POINTS {mesh.n_points} double"
     yield from (f"{point} 0" for point in _point_lines(mesh))
     yield f"CELLS {mesh.n_cells} {mesh.n_cells + len(mesh.vertices)}"
     yield from _cell_lines(mesh, 0, with_size=True)
     yield f"CELL_TYPES {mesh.n_cells}"
-    yield from map(str, _vtk_types(mesh).tolist())
-
-
-def _data_array(name: str, values: Array, kind: str) -> str:
-    data = values.astype(np.dtype(kind.lower()).newbyteorder("<")).tobytes()
-    shape = (
-        f' NumberOfComponents="{values.shape[1]}" NumberOfTuples="{len(values)}"' if values.ndim > 1 else ""
-    )
-    text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
-    return f'<DataArray type="{kind}" Name="{html.escape(name)}"{shape} format="binary">{text}</DataArray>'
+    yield from map(str, vtk_types(mesh).tolist())
 
 
 def _vtu(mesh: Mesh) -> Iterator[str]:
-    yield '<?xml version="1.0" encoding="UTF-8"?>'
-    yield '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
-    # As field data, the named edges add no cells and may overlap.
-    yield "<UnstructuredGrid>\n<FieldData>"
-    for name, edges in mesh.boundaries.items():
-        label = _NOT_IN_XML.sub(lambda match: _percent_encoded(match[0]), name)
-        yield _data_array(BOUNDARY_PREFIX + label, mesh.edges[edges], "Int64")
-    yield f'</FieldData>\n<Piece NumberOfPoints="{mesh.n_points}" NumberOfCells="{mesh.n_cells}">\n<Points>'
-    yield _data_array("Points", np.pad(mesh.points, ((0, 0), (0, 1))), "Float64")
-    yield "</Points>\n<Cells>"
-    yield _data_array("connectivity", mesh.vertices, "Int64")
-    yield _data_array("offsets", mesh.offsets[1:], "Int64")
-    yield _data_array("types", _vtk_types(mesh), "UInt8")
-    yield "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>"
+    yield "".join(mesh_document(mesh)).rstrip()
 
 
 def _gmsh_tags(mesh: Mesh) -> dict[str, int]:

@@ -1,0 +1,54 @@
+"""The Jacobian and the Newton step against finite differences of the residual."""
+
+import numpy as np
+import pytest
+from flows import rough_mesh
+from scipy.sparse.linalg import spsolve
+
+from vempar import Flow, Traction, Velocity, Weights
+from vempar.flow.boundary import resolve_boundary
+from vempar.flow.scheme import Scheme
+from vempar.flow.system import System
+from vempar.parallel.comm import SerialComm
+from vempar.parallel.partition import distribute
+from vempar.solvers.scipy_engine import jacobian_matrix
+
+FLOWS = {
+    "closed": Flow(0.2, {"rest": Velocity("y", "x")}, force=("x*y", 1), density=2),
+    "open": Flow(0.2, {"out": Traction("y", 1, where="x + y > 1.4"), "rest": Velocity(1, "x")}, drag="9*x"),
+}
+
+
+def system_of(flow, degree, weights, condense):
+    mesh, comm = rough_mesh(degree, 2), SerialComm()
+    scheme = Scheme(flow, resolve_boundary(mesh, flow, degree), Weights(weights), degree, mesh.area)
+    return System(comm, distribute(comm, mesh), scheme, condense=condense)
+
+
+@pytest.mark.parametrize("condense", [True, False])
+@pytest.mark.parametrize("weights", ["paper", "balanced"])
+@pytest.mark.parametrize("degree", [0, 1, 3])
+@pytest.mark.parametrize("name", FLOWS)
+def test_jacobian_agrees_with_finite_differences(name, degree, weights, condense):
+    system = system_of(FLOWS[name], degree, weights, condense)
+    y, direction = np.random.default_rng(1).normal(size=(2, system.size))
+    # The residual is quadratic, so the central difference is exact for any step.
+    change = (system.residual(y + direction) - system.residual(y - direction)) / 2
+    matrix = jacobian_matrix(system, y)
+
+    product = system.multiply(direction, matrix @ direction[: system.layout.size])
+    assert np.abs(product - change).max() < 1e-10 * np.abs(change).max()
+    step = system.expand(change, spsolve(matrix, system.reduce(change)))
+    assert np.abs(step - direction).max() < 1e-6
+
+
+@pytest.mark.parametrize("degree", [0, 2])
+def test_preallocation_is_exact(degree):
+    system = system_of(FLOWS["closed"], degree, "paper", True)
+    lengths = np.diff(jacobian_matrix(system, np.zeros(system.size)).tocsr().indptr)
+    assert np.array_equal(sum(system.layout.row_lengths()), lengths)
+
+
+def test_without_condensation_the_matrix_is_the_papers():
+    system = system_of(FLOWS["closed"], 2, "paper", False)
+    assert system.layout.whole_size == system.layout.numbering.unknowns

@@ -1,0 +1,43 @@
+"""Each layer imports only from those before it, and PETSc and MPI stay where they belong."""
+
+import ast
+
+import pytest
+from support import ROOT
+
+LAYERS = [
+    "expressions",
+    "mesh",
+    "elements",
+    "parallel",
+    "flow",
+    "operators",
+    "solvers",
+    "results",
+    "run",
+    "case",
+    "cli",
+]
+FORBIDDEN = {"mesh": {"expressions"}, "results": {"solvers"}}
+LIBRARIES = {"petsc4py": {"solvers"}, "mpi4py": {"parallel", "cli"}}
+
+
+def imports(layer):
+    for path in (ROOT / "vempar" / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+
+
+def test_every_subpackage_is_a_layer():
+    assert {path.parent.name for path in ROOT.glob("vempar/*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_follow_the_layers(layer):
+    later = set(LAYERS[LAYERS.index(layer) + 1 :]) | FORBIDDEN.get(layer, set())
+    names = list(imports(layer))
+    assert not {name[1] for name in names if name[0] == "vempar" and len(name) > 1} & later
+    assert all(layer in LIBRARIES.get(name[0], {layer}) for name in names)

@@ -1,0 +1,71 @@
+"""Convergence in the degree, under drag, and with adaptation."""
+
+import numpy as np
+import pytest
+from flows import BOX, cavity, kovasznay
+
+import vempar
+from vempar import Adapt, Exact, Flow
+
+
+@pytest.mark.parametrize(
+    ("generator", "size"),
+    [(vempar.mesh.triangles, 8), pytest.param(vempar.mesh.voronoi, 100, marks=pytest.mark.slow)],
+)
+def test_high_degree(generator, size):
+    mesh = generator(size, BOX)
+    errors = [vempar.solve(mesh, kovasznay(), degree=k).errors for k in (4, 6, 8)]
+    for name in ("u", "u_high"):
+        four, six, eight = (error[name] for error in errors)
+        assert six < four / 10
+        assert eight < min(six / 10, 1e-7)
+
+
+@pytest.mark.parametrize("darcy_pressure", [False, True])
+@pytest.mark.parametrize("drag", [1e-2, 1e2, 1e4, 1e6])
+@pytest.mark.parametrize("degree", [0, 1, 2])
+def test_brinkman_rate(degree, drag, darcy_pressure):
+    velocity = "sin(pi*x)*cos(pi*y) + y", "-cos(pi*x)*sin(pi*y)"
+    exact = Exact(velocity, f"{1 + darcy_pressure * drag} * cos(2*x) * exp(y)")
+    coarse, fine = (
+        vempar.solve(vempar.mesh.hexagons(n), Flow(1, drag=drag, exact=exact), degree=degree).errors
+        for n in (8, 16)
+    )
+    for name in ("sigma", "u", "p"):
+        assert np.log2(coarse[name] / fine[name]) > degree + 0.8, name
+
+
+def test_brinkman_channel_with_a_jump_in_the_drag():
+    # Uniform flow through a plug: the pressure falls inside it alone.
+    exact = Exact((1, 0), "-1e5 * min(max(x - 0.25, 0), 0.5)")
+    flow = Flow(1, drag="1e5 * (0.25 < x < 0.75)", force=(0, 0), exact=exact)
+    errors = vempar.solve(vempar.mesh.quads(4), flow).errors
+    assert errors["u_high"] < 1e-8
+    assert errors["p"] < 1e-6
+
+
+def test_adaptation_recovers_the_rate_at_a_reentrant_corner():
+    case = vempar.read_case("lshape")
+    solution = vempar.solve(case.mesh(), case.flow, adapt=12)
+    last = solution.summary["adaptation"][-6:]
+    unknowns, errors, estimates = np.array(
+        [(s["unknowns"], s["errors"]["sigma"], s["estimate"]) for s in last]
+    ).T
+    assert np.polyfit(np.log(unknowns), np.log(errors), 1)[0] < -0.85
+    assert ((errors / 2 < estimates) & (estimates < 2 * errors)).all()
+    assert solution.mesh.edge_lengths[solution.mesh.boundaries["wall"]].sum() == pytest.approx(8)
+
+
+def test_adaptation_stops_at_a_tolerance_or_a_budget():
+    case = vempar.read_case("lshape")
+    steps = vempar.solve(case.mesh(), case.flow, adapt=Adapt(50, tolerance=1.0)).summary["adaptation"]
+    assert steps[-1]["estimate"] <= 1.0 < steps[-2]["estimate"]
+    steps = vempar.solve(case.mesh(), case.flow, adapt=Adapt(50, max_unknowns=1000)).summary["adaptation"]
+    assert 600 < steps[-1]["unknowns"] <= 1000
+
+
+def test_adaptation_starts_newton_from_the_last_solution():
+    summary = vempar.solve(vempar.mesh.voronoi(120), cavity(1000), degree=2, adapt=2).summary
+    assert len(summary["continuation"]) > 3
+    assert summary["continuation"][-3:] == pytest.approx([1000] * 3)
+    assert sum(re < 999 for re in summary["continuation"]) == len(summary["continuation"]) - 3
