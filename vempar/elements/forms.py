@@ -96,7 +96,8 @@ def b4(velocity: VelocitySpace, force: Floats) -> Floats:
 
 
 def gram(rows: Floats) -> Floats:
-    return transpose(rows) @ rows
+    # The copy keeps NumPy from BLAS's symmetric product, which is slow on small matrices.
+    return transpose(rows.copy()) @ rows
 
 
 def _product(basis: CellBasis, left: Floats, right: Floats) -> Floats:

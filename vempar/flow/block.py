@@ -43,14 +43,26 @@ class Block:
         )
         equations.load[:, : 2 * stress.size] -= multiplier * self.trace
 
+        self.cell_ids = batch.cells
         self.unknowns = layout.numbering.cell_map(batch)
-        kept = layout.slots[self.unknowns[0]] >= 0
-        self.slots = layout.slots[self.unknowns[:, kept]]
+        on_edges = basis.sides * (basis.degree + 1)
+        kept = (on_edges, on_edges) if layout.condensed else (stress.size, velocity.size)
         self.cells = CondensedCells(equations, Convection(basis), kept)
+        self.slots = layout.slots[self.unknowns[:, self.cells.order[: 2 * sum(kept)]]]
         self.traction = None
         if boundary.open.any():
-            sigma, u = (part.reshape(2, -1) for part in np.split(np.cumsum(kept) - 1, [2 * stress.size]))
-            self.traction = TractionRows(self.cells, (sigma, u), basis, batch.signs, boundary, scheme.stress)
+            self.traction = TractionRows(self.cells, 2 * kept[0], basis, batch.signs, boundary, scheme.stress)
+
+    def rescale(self, scale: Floats) -> None:
+        """Change to the unknowns scale · x, for a scale (n, kept)."""
+        self.cells.rescale(scale)
+        if self.traction:
+            self.traction.rescale(scale)
+
+    def kept_trace(self) -> Floats:
+        """(n, kept) a_tra, where nothing is condensed."""
+        padded = np.pad(self.trace, ((0, 0), (0, self.slots.shape[1] - self.trace.shape[1])))
+        return padded[:, self.cells.order]
 
     def residual(self, x: Floats, z: Floats, inertia: float) -> tuple[Floats, Floats]:
         in_x, in_z = self.cells.residual(x, z, inertia)
@@ -60,6 +72,6 @@ class Block:
 
     def linearise(self, x: Floats, z: Floats, inertia: float) -> Floats:
         jacobian = self.cells.linearise(z, inertia)
-        if self.traction:
+        if self.traction and inertia:
             self.traction.add_jacobian(jacobian, x, inertia)
         return jacobian

@@ -12,7 +12,9 @@ from vempar.parallel.layout import Layout
 from vempar.parallel.numbering import EDGE, Section
 
 Entries = tuple[Ints, Ints, Floats]
-"""Dense pieces to add to a matrix: their rows (n, a), columns (n, b) and values (n, a, b)."""
+"""Dense pieces to add to a matrix: their rows (n, a), columns (n, b) and values (n, a, b).
+
+Unless the system has a multiplier, the indices come in pairs: both components of an unknown."""
 
 
 class Pin:
@@ -41,8 +43,8 @@ class Pin:
         residual[self._place] += y[self._place] - self._value
 
     def entries(self) -> Iterator[Entries]:
-        index = self._first + self._place[:, None]
-        yield index, index, np.ones((len(index), 1, 1))
+        pair = self._place[:, None] // 2 * 2 + np.arange(2)
+        yield self._first + pair, self._first + pair, np.eye(2) * (pair == self._place[:, None])[:, None]
 
 
 class Multiplier:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -90,9 +91,13 @@ class Scheme:
         ratio = self.viscosity * self.flow.density / self.flow.viscosity
         return first / self.length**2, second * ratio, third * ratio**2 * self.length
 
+    @cached_property
+    def force_functions(self) -> tuple[data.Function, ...]:
+        return self.flow.force
+
     def force(self, basis: CellBasis) -> Floats:
         """(n, q, 2) at the quadrature points."""
-        return data.sample("fluid.force", self.flow.force, basis.located(basis.points)) * (
+        return data.sample("fluid.force", self.force_functions, basis.located(basis.points)) * (
             self.length / self.stress
         )
 

@@ -52,18 +52,17 @@ class System:
         )
         self.size = int(self._z_bounds[-1])
 
-        self._owned_scale = np.ones(layout.size)
         diagonal = self._assemble(np.abs(np.diagonal(b.cells.matrix, axis1=1, axis2=2)) for b in self._blocks)
         self._owned_scale = np.sqrt(diagonal)
         if layout.holds_multiplier:
             self._owned_scale[-1] = 1
         self.scale = layout.exchange.fetch(self._owned_scale)
+        for block in self._blocks:
+            block.rescale(self.scale[block.slots])
         self._gauge: Pin | Multiplier
         if layout.multiplier:
-            traces = (
-                np.pad(b.trace, ((0, 0), (0, b.slots.shape[1] - b.trace.shape[1]))) for b in self._blocks
-            )
-            self._gauge = Multiplier(layout, self._assemble(traces))
+            trace = self._assemble(block.kept_trace() for block in self._blocks)
+            self._gauge = Multiplier(layout, trace / self._owned_scale)
         else:
             self._gauge = Pin(layout, closed)
 
@@ -79,12 +78,8 @@ class System:
     def linearise(self, y: Floats) -> Iterator[Entries]:
         """The entries of the exact Jacobian at y, with z eliminated."""
         for block, x, z in self._split(y):
-            values = block.linearise(x, z, self._inertia)
-            scale = 1 / self.scale[block.slots]
-            values *= scale[:, :, None]
-            values *= scale[:, None, :]
             indices = self.layout.used[block.slots]
-            yield indices, indices, values
+            yield indices, indices, block.linearise(x, z, self._inertia)
         yield from self._gauge.entries()
 
     def reduce(self, residual: Floats) -> Floats:
@@ -114,6 +109,20 @@ class System:
         z = (block.cells.z_of(values[block.unknowns]) for block in self._blocks)
         return np.concatenate([self.layout.owned(values) * self._owned_scale, *z], axis=None)
 
+    def mean_velocities(self, y: Floats) -> Floats:
+        """(cells, 2) in the scaled variables."""
+        means = np.empty((self.layout.part.mesh.n_cells, 2))
+        for block, z in zip(self._blocks, self._z_parts(y), strict=True):
+            means[block.cell_ids] = z.reshape(len(z), 2, -1)[..., 0]
+        return means
+
+    def vector_with(self, mean_velocities: Floats) -> Floats:
+        """A start that has only z. The rest enters the equations linearly, so Newton's next iterate ignores it."""
+        y = np.zeros(self.size)
+        for block, z in zip(self._blocks, self._z_parts(y), strict=True):
+            z.reshape(len(z), 2, -1)[..., 0] = mean_velocities[block.cell_ids]
+        return y
+
     def values(self, y: Floats) -> Floats:
         """All the local unknowns in the case's units. In a closed domain, ∫ tr σ = 0."""
         values, identity = np.zeros((2, self.layout.numbering.size))
@@ -139,7 +148,7 @@ class System:
 
     def _split(self, y: Floats) -> Iterator[tuple[Block, Floats, Floats]]:
         """Each block, with its x and its z. Collective."""
-        used = self.layout.exchange.fetch(y[: self.layout.size]) / self.scale
+        used = self.layout.exchange.fetch(y[: self.layout.size])
         return ((b, used[b.slots], z) for b, z in zip(self._blocks, self._z_parts(y), strict=True))
 
     def _z_parts(self, y: Floats) -> list[Floats]:
@@ -153,8 +162,8 @@ class System:
         return self._assemble(block.cells.carried(z) for block, z in zip(self._blocks, in_z, strict=True))
 
     def _assemble(self, by_block: Iterable[Floats]) -> Floats:
-        """The owned, scaled equations from each block's (n, kept). Collective."""
+        """The owned equations from each block's (n, kept). Collective."""
         sums = np.zeros(len(self.layout.used))
         for block, values in zip(self._blocks, by_block, strict=True):
             np.add.at(sums, block.slots.ravel(), values.ravel())
-        return self.layout.exchange.add(sums) / self._owned_scale
+        return self.layout.exchange.add(sums)

@@ -23,17 +23,19 @@ class TractionRows:
     def __init__(
         self,
         condensed: CondensedCells,
-        places: tuple[Ints, Ints],
+        stress_size: int,
         basis: CellBasis,
         signs: Ints,
         boundary: CellBoundary,
         stress_unit: float,
     ) -> None:
-        """`places` (2, nᴴ) and (2, nⱽ) say where the unknowns of σ and of u stand among the kept ones."""
+        """`stress_size` of the kept unknowns, the first ones, belong to σ."""
         k = basis.degree
         self.cells, sides = np.nonzero(boundary.open)
-        self.rows = places[0][:, (k + 1) * sides[:, None] + np.arange(k + 1)].swapaxes(0, 1)
-        self._columns = places[1][:, edge_nodes(basis.sides, k)[sides]].swapaxes(0, 1)
+        components = np.arange(2)[:, None]
+        self.rows = 2 * ((k + 1) * sides[:, None, None] + np.arange(k + 1)) + components
+        self._columns = stress_size + 2 * edge_nodes(basis.sides, k)[sides, None] + components
+        self._column_scale = np.ones(self._columns.shape)
         self._normals = basis.normals[self.cells, sides]
         self._at = at = self.cells[:, None, None]
         fractions, self._projector = edge_projector(k, 2 * k + 2)
@@ -48,6 +50,10 @@ class TractionRows:
         condensed.matrix[at, self.rows, self.rows] = diagonal
         condensed.load[at, self.rows] = self._weights * traction
 
+    def rescale(self, scale: Floats) -> None:
+        self._weights /= scale[self._at, self.rows]
+        self._column_scale = scale[self._at, self._columns]
+
     def add_residual(self, residual: Floats, x: Floats, inertia: float) -> None:
         velocity, outflow = self._sample(x)
         residual[self._at, self.rows] += inertia * self._weights * ((outflow * velocity) @ self._projector.T)
@@ -61,9 +67,9 @@ class TractionRows:
             "tab,bp,tacp,pj->tabcj", self._weights, self._projector, slopes, self._shapes, optimize=True
         )
         rows, columns = self.rows[..., None, None], self._columns[:, None, None]
-        jacobian[self._at[..., None, None], rows, columns] += inertia * blocks
+        jacobian[self._at[..., None, None], rows, columns] += inertia * blocks / self._column_scale[:, None, None]
 
     def _sample(self, x: Floats) -> tuple[Floats, Floats]:
         """u (t, 2, points) and u·n (t, 1, points) at the Gauss points."""
-        velocity = x[self._at, self._columns] @ self._shapes.T
+        velocity = (x[self._at, self._columns] / self._column_scale) @ self._shapes.T
         return velocity, self._normals[:, None] @ velocity

@@ -27,7 +27,7 @@ def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
 
     drag = data.sample("fluid.drag", [flow.drag], located)
     imbalance = (
-        data.sample("fluid.force", flow.force, located)
+        data.sample("fluid.force", scheme.force_functions, located)
         + values @ cell.divergence
         - drag * (values @ cell.u_hat)
     )

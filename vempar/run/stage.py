@@ -24,6 +24,8 @@ from vempar.run.journal import Journal
 from vempar.solvers.continuation import Continuation
 from vempar.solvers.engines import make_engine
 
+_CELLS_FOR_A_CHEAP_START = 4000
+
 
 @dataclass(frozen=True)
 class Guess:
@@ -53,23 +55,35 @@ class Stage:
             self.part = distribute(comm, mesh)
 
     def solve(self, guess: Guess | None) -> State:
-        journal, scheme = self._journal, self.scheme
+        journal = self._journal
         if not self.scheme.coercive:
-            journal.progress.say(
-                "warning: the theory needs kappa2 < 2 viscosity; the 'balanced' weights keep that"
-            )
-        if journal.found_speed is None and self._may_outrun_its_boundary():
-            with self._solver(saving=False) as solver:
-                y = solver.stokes()
-                velocity = solver.system.values(y)[Numbering.of(self.part.mesh, scheme.degree).stress_size :]
-                speed = largest(journal.comm, np.abs(velocity).max(initial=0))
-                journal.found_speed = speed if speed > 2 * scheme.boundary.speed else 0.0
-                if not journal.found_speed:
-                    return self._finish(solver, guess, y)
-            del solver
-            self.scheme = replace(scheme, found_speed=speed)
-        with self._solver(saving=True) as solver:
-            return self._finish(solver, guess, None)
+            journal.progress.say("warning: the theory needs kappa2 < 2 viscosity, as 'balanced' has it")
+        seeks_speed = journal.found_speed is None and self._may_outrun_its_boundary()
+        starts_cheaply = guess is None and self._is_dear_to_factorise()
+        wind = self._lowest_stokes_flow() if seeks_speed or starts_cheaply else np.zeros(0)
+        if seeks_speed:
+            speed = largest(journal.comm, np.hypot(*wind.T).max(initial=0))
+            journal.found_speed = speed if speed > 2 * self.scheme.boundary.speed else 0.0
+            self.scheme = replace(self.scheme, found_speed=journal.found_speed)
+        if self.scheme.inertia:
+            speed, length = self.scheme.top_speed, self.scheme.width
+            journal.progress.say(f"scales: Re is formed with the speed {speed:.3g} and the length {length:.3g}")
+
+        with self._solver(self.scheme, main=True) as solver:
+            system = solver.system
+            if guess is not None:
+                values, level = self._rescaled(guess)
+                y = solver.from_guess(system.vector(values), level)
+            elif starts_cheaply:
+                y = solver.from_guess(system.vector_with(wind / self.scheme.speed), 1.0)
+            else:
+                y = solver.climb(solver.stokes(), 0.0)
+        with journal.progress.phase("results"):
+            state = self._state(system, y)
+        if not all(journal.comm.allgather(bool(np.isfinite(state.values).all()))):
+            raise ConvergenceError("the solution is NaN or infinite. Check the scale of the data.")
+        journal.facts["reynolds"] = self.scheme.reynolds
+        return state
 
     def _survey(self) -> tuple[Any, dict[str, Any]]:
         mesh, request = self.mesh, self._journal.request
@@ -91,26 +105,32 @@ class Stage:
         driven = not data.is_zero(*scheme.flow.force) or scheme.boundary.data[scheme.boundary.open].any()
         return bool(driven and scheme.balanced and scheme.inertia and scheme.weights.speed is None)
 
+    def _is_dear_to_factorise(self) -> bool:
+        """Whether to spare the Stokes start's own factors, which serve Newton's method poorly."""
+        request, scheme = self._journal.request, self.scheme
+        large = scheme.degree >= 2 and self._journal.facts["cells"] >= _CELLS_FOR_A_CHEAP_START
+        return bool(large and scheme.inertia and request.solver.method == "direct" and request.solver.condense)
+
+    def _lowest_stokes_flow(self) -> Floats:
+        """(cells, 2) the mean velocities of the Stokes flow at degree 0."""
+        self._journal.progress.say("Stokes flow at degree 0")
+        boundary = replace(self.scheme.boundary, data=self.scheme.boundary.data[:, :2])
+        scheme = replace(self.scheme, degree=0, boundary=boundary)
+        with self._solver(scheme, main=False) as solver:
+            return solver.system.mean_velocities(solver.stokes()) * scheme.speed
+
     @contextmanager
-    def _solver(self, *, saving: bool) -> Iterator[Continuation]:
-        journal, self._saving = self._journal, saving
+    def _solver(self, scheme: Scheme, *, main: bool) -> Iterator[Continuation]:
+        journal = self._journal
         comm, settings, progress = journal.comm, journal.request.solver, journal.progress
         with progress.phase("setup"):
-            system = System(comm, self.part, self.scheme, condense=settings.condense)
-        cells, ghosts = zip(*comm.allgather((self.part.mesh.n_cells, system.layout.ghosts)), strict=True)
-        journal.facts["partition"] = {"cells": list(cells), "ghosts": list(ghosts)}
-        progress.say(
-            f"partition: {min(cells):,} to {max(cells):,} cells a rank (balance {max(cells) / np.mean(cells):.2f}), "
-            f"at most {max(ghosts):,} ghosts; {system.layout.whole_size:,} equations"
-        )
-        if (scheme := self.scheme).inertia:
-            progress.say(
-                f"scales: Re is formed with the speed {scheme.top_speed:.4g} and the length {scheme.width:.4g}"
-            )
+            system = System(comm, self.part, scheme, condense=settings.condense)
+        if main:
+            self._report_partition(system)
         journal.heed_signals()
 
         def after_step(y: Floats, worth_saving: bool) -> None:
-            if worth_saving and self._saving and journal.request.output is not None:
+            if main and worth_saving and journal.request.output is not None:
                 journal.save(self._state(system, y))
             journal.heed_signals()
 
@@ -123,22 +143,18 @@ class Stage:
             raise
         engine.close()
 
-    def _finish(self, solver: Continuation, guess: Guess | None, stokes: Floats | None) -> State:
-        system, self._saving = solver.system, True
-        if guess is None:
-            y = solver.climb(solver.stokes() if stokes is None else stokes, 0.0)
-        else:
-            values, level = self._rescaled(guess)
-            y = solver.from_guess(system.vector(values), level)
-        with self._journal.progress.phase("results"):
-            state = self._state(system, y)
-        if not all(self._journal.comm.allgather(bool(np.isfinite(state.values).all()))):
-            raise ConvergenceError("the solution is NaN or infinite. Check the scale of the data.")
-        self._journal.facts["reynolds"] = self.scheme.reynolds
-        return state
+    def _report_partition(self, system: System) -> None:
+        journal = self._journal
+        cells, ghosts = zip(*journal.comm.allgather((self.part.mesh.n_cells, system.layout.ghosts)), strict=True)
+        journal.facts["partition"] = {"cells": list(cells), "ghosts": list(ghosts)}
+        journal.progress.say(
+            f"partition: {min(cells):,} to {max(cells):,} cells a rank "
+            f"(balance {max(cells) / np.mean(cells):.2f}), at most {max(ghosts):,} ghosts; "
+            f"{system.layout.whole_size:,} equations"
+        )
 
     def _rescaled(self, guess: Guess) -> tuple[Floats, float]:
-        """The guess as a flow of this viscosity and speed, and the level at which it is similar to the old one."""
+        """The guess as a flow of this viscosity and speed, and the level at which the two are similar."""
         old, new = guess.meaning, self._meaning(1.0)
         faster = new.speed / old.speed if old.speed and new.speed else 1.0
         thicker = new.viscosity / old.viscosity

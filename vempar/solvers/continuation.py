@@ -1,4 +1,4 @@
-"""From the Stokes flow, or from a guess, to the flow's Reynolds number: at once if possible, else in steps."""
+"""From the Stokes flow or a guess to the flow's Reynolds number: at once if possible, else in steps."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Continuation:
         y = np.zeros(system.size) if guess is None else guess
         # The data outweighs the convective terms in the residual, so it takes two more digits.
         tolerance = 0.01 * self.settings.tolerance if final else _STOKES_START_TOLERANCE
-        y, iteration = self._iterate(y, tolerance * system.load_norm(), linear=True)
+        y, iteration = self._iterate(y, system.load_norm(), tolerance, linear=True)
         if iteration.outcome is not Outcome.CONVERGED:
             raise ConvergenceError(f"the Stokes solve failed: {iteration.reason}.")
         return y
@@ -58,17 +58,18 @@ class Continuation:
         """From an approximate solution at some level. If it leads nowhere, from the Stokes flow."""
         if not self.system.scheme.inertia:
             return self.stokes(y)
-        if level:
-            y, iteration = self._newton(y, level)
-            if iteration.outcome is Outcome.CONVERGED:
-                return self.climb(y, level)
-            self._refuse_to_continue(iteration)
-            self.progress.say(f"  {iteration.reason}; starting again from the Stokes flow")
-        return self.climb(self.stokes(), 0.0)
+        if not level:
+            return self.climb(self.stokes(), 0.0)
+        y, iteration = self._newton(y, level)
+        if iteration.outcome is Outcome.CONVERGED:
+            return self.climb(y, level)
+        self._refuse_to_continue(iteration)
+        self.progress.say(f"  {iteration.reason}; starting again from the Stokes flow")
+        return self.climb(self.stokes(), 0.0, 1 / 3)
 
-    def climb(self, y: Floats, level: float) -> Floats:
-        """From a solution at some level to the one at level 1."""
-        step, slope, linear_stalls = 1 - level, np.zeros_like(y), 0
+    def climb(self, y: Floats, level: float, share: float = 1.0) -> Floats:
+        """From a solution at some level to the one at level 1. The first step tries this share of the way."""
+        step, slope, linear_stalls = share * (1 - level), np.zeros_like(y), 0
         for _ in range(_MOST_ATTEMPTS):
             if level == 1 or not self.system.scheme.inertia:
                 return y
@@ -110,13 +111,13 @@ class Continuation:
         tolerance = (
             self.settings.tolerance if level == 1 else max(self.settings.tolerance, _WAYPOINT_TOLERANCE)
         )
-        y, iteration = self._iterate(y, tolerance * system.convective_norm(y), linear=False)
+        y, iteration = self._iterate(y, system.convective_norm(y), tolerance, linear=False)
         if iteration.outcome is Outcome.CONVERGED:
             self.tally.reynolds_numbers.append(reynolds)
             self._has_waypoint = True
         return y, iteration
 
-    def _iterate(self, y: Floats, target: float, *, linear: bool) -> tuple[Floats, Iteration]:
+    def _iterate(self, y: Floats, scale: float, tolerance: float, *, linear: bool) -> tuple[Floats, Iteration]:
         norm = self.system.layout.norm
 
         def observe(step: int, residual: float, iterate: Floats) -> None:
@@ -133,5 +134,5 @@ class Continuation:
                 self.after_step(iterate, promising or not self._has_waypoint)
 
         self.system.start_from(y)
-        iteration = Iteration(target, 0.0, 10 if linear else self.settings.max_steps, observe, linear)
+        iteration = Iteration(scale, tolerance * scale, 0.0, 10 if linear else self.settings.max_steps, observe, linear)
         return self.engine.iterate(y, iteration), iteration

@@ -15,7 +15,7 @@ PACKAGES = ("mumps", "superlu_dist", "strumpack", "mkl_cpardiso")
 _WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
 _CAUSES = dict.fromkeys((-7, -13, -19), "out of memory") | dict.fromkeys((-6, -10), "a singular matrix")
 # A factorisation costs about as much as this many iterations.
-_BREAK_EVEN = 12
+_BREAK_EVEN = 15
 
 
 class Direct:
@@ -26,7 +26,10 @@ class Direct:
         self._package = options.chosen("pc_factor_mat_solver_type") or _best_package(system.comm.size)
         options.default({"pc_type": "lu", "pc_factor_mat_solver_type": self._package, "ksp_max_it": 100})
         if self._package == "mumps":
-            options.default({"mat_mumps_icntl_14": 30})
+            # Pairs of components go in as blocks, which also quarters the graph that MUMPS orders.
+            options.default({"mat_type": "baij"})
+            # The system is scaled already (8), and ScaLAPACK does not pay on a few ranks (13).
+            options.default({"8": 0, "13": 4 * (system.comm.size <= 4), "14": 30}, "mat_mumps_icntl_")
         self.description = f"LU by {self._package}"
 
     def set_up(self) -> None:

@@ -11,6 +11,7 @@ from typing import Protocol
 from vempar.arrays import Floats
 
 _NEAR_ROUND_OFF = 100
+_FINEST_LINEAR_TOLERANCE = 1e-11
 
 
 class Outcome(Enum):
@@ -26,12 +27,14 @@ class Iteration:
     """The record of one Newton iteration.
 
     Attributes:
+        scale: the size of the nonlinear terms, or of the data in a linear problem.
         target: the residual norm that counts as converged.
         round_off: about the least norm that the arithmetic allows.
         observe: is told each step's number, residual norm and iterate.
         linear: whether the problem is linear, so that one accurate step is best.
     """
 
+    scale: float
     target: float
     round_off: float
     max_steps: int
@@ -72,13 +75,13 @@ class Iteration:
             self.outcome, self.reason = outcome, reason
 
     def linear_tolerance(self) -> float:
-        """No more digits than the next step can use (after Eisenstat and Walker), or the target needs."""
+        """No more digits than the quadratic convergence can use, or the target needs."""
         enough = 0.1 * max(self.target, self.round_off) / self.norms[-1]
-        if self.linear:
-            return enough
-        useful = 0.1 * (self.norms[-1] / self.norms[-2]) ** 2 if self.steps else 1.0
+        if self.linear or not self.scale:
+            return max(enough, _FINEST_LINEAR_TOLERANCE)
+        useful = min(0.01 * self.norms[-1] / self.scale, 1e-2)
         # A step that would end just short of the target is better solved right to it.
-        return enough if useful < 1e3 * enough else min(useful, 1e-2)
+        return max(enough, _FINEST_LINEAR_TOLERANCE) if useful < 1e3 * enough else useful
 
     @property
     def _near_round_off(self) -> bool:

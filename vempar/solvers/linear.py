@@ -52,41 +52,46 @@ class LinearSolver:
         self._iterations_per_digit = math.inf
 
     def build(self, method: str) -> None:
-        system, options, layout = self._system, self._options, self._system.layout
+        system, options = self._system, self._options
+        kinds: dict[str, Any] = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
+        kind = kinds.get(options.chosen("pc_type") or method, UsersPreconditioner)
+        self.matrix, self.ksp = PETSc.Mat().create(comm=system.comm), PETSc.KSP().create(comm=system.comm)
+        self._owned += [self.ksp, self.matrix]
+        self._preconditioner = preconditioner = kind(self.ksp, system, options, self._progress)
+        self._progress.say(f"linear solver: {preconditioner.description}")
+        options.default({"mat_type": "aij", "ksp_type": "fgmres"})
         with self._progress.phase("assembly"):
-            lengths = layout.row_lengths()
-            most = np.iinfo(PETSc.IntType).max
-            if max(layout.whole_size, largest(system.comm, float(np.sum(lengths)))) > most:
-                raise InputError(
-                    f"the matrix is too large for this PETSc's indices (at most {most} entries a rank). "
-                    "Use more ranks, or a PETSc configured with --with-64-bit-indices."
-                )
-            self.matrix, self.ksp = PETSc.Mat().create(comm=system.comm), PETSc.KSP().create(comm=system.comm)
-            self._owned += [self.ksp, self.matrix]
-            self.matrix.setSizes([(layout.size, layout.whole_size)] * 2)
-            self.matrix.setType("aij")
-            self.matrix.setFromOptions()
-            self.matrix.setPreallocationNNZ(tuple(length.astype(PETSc.IntType) for length in lengths))
-            self.matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+            self._preallocate()
         self._in, self._out = self.matrix.createVecs()
         self._owned += [self._in, self._out]
 
-        kinds: dict[str, Any] = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
-        kind = kinds.get(options.chosen("pc_type") or method, UsersPreconditioner)
-        self._preconditioner = preconditioner = kind(self.ksp, system, options, self._progress)
-        self._progress.say(f"linear solver: {preconditioner.description}")
-        options.default({"ksp_type": "fgmres"})
         self.ksp.setFromOptions()
         self._max_iterations = self.ksp.getTolerances()[3]
+
+    def _preallocate(self) -> None:
+        layout, matrix = self._system.layout, self.matrix
+        lengths = layout.row_lengths()
+        most = np.iinfo(PETSc.IntType).max
+        if max(layout.whole_size, largest(layout.comm, float(np.sum(lengths)))) > most:
+            raise InputError(
+                f"the matrix is too large for this PETSc's indices (at most {most} entries a rank). "
+                "Use more ranks, or a PETSc configured with --with-64-bit-indices."
+            )
+        matrix.setSizes([(layout.size, layout.whole_size)] * 2, bsize=1 if layout.multiplier else 2)
+        matrix.setFromOptions()
+        block = matrix.getBlockSize() if "baij" in matrix.getType() else 1
+        matrix.setPreallocationNNZ(tuple((n[::block] // block).astype(PETSc.IntType) for n in lengths))
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
 
     def assemble(self, y: Floats) -> None:
         with self._progress.phase("assembly"):
             if self.matrix.assembled:
                 self.matrix.zeroEntries()
+            block = self.matrix.getBlockSize()
             for rows, columns, values in self._system.linearise(y):
                 if values.size:
-                    rows, columns = (np.ascontiguousarray(a, PETSc.IntType) for a in (rows, columns))
-                    self.matrix.setValuesRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
+                    rows, columns = ((a[:, ::block] // block).astype(PETSc.IntType, "C") for a in (rows, columns))
+                    self.matrix.setValuesBlockedRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
             self.matrix.assemble()
 
     def multiply(self, vector: Floats) -> Floats:
