@@ -40,7 +40,7 @@ class StressSpace:
         return self.flux - polynomial.reshape(self.flux.shape)
 
     def flux_weights(self) -> Floats:
-        """(n, d, k + 1) about the area that each flux coefficient of a virtual field reaches into the cell."""
+        """(n, d, k + 1) about the area of the cell that each flux coefficient of a virtual field affects."""
         lengths = self.basis.edge_lengths
         reach = np.minimum(lengths**2, self.basis.areas[:, None])
         return reach[..., None] / np.arange(1, self.basis.degree + 2) ** 2

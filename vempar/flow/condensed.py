@@ -50,15 +50,25 @@ class CondensedCells:
                 for columns, new_columns in runs:
                     bordered[:, new_rows, new_columns] = equations.matrix[cells, rows, columns]
             bordered[:, places, cut - 1] = equations.load[cells]
-            for row, columns in zip((width, width + m), places[-2 * velocity_size :].reshape(2, -1), strict=True):
+            for row, columns in zip(
+                (width, width + m), places[-2 * velocity_size :].reshape(2, -1), strict=True
+            ):
                 bordered[:, row : row + m, columns] = equations.value[cells]
             self._recovery[cells] = _solve(bordered[:, cut:, cut:], bordered[:, cut:, :cut])
             eliminated = bordered[:, :cut, cut:] @ self._recovery[cells]
             np.subtract(bordered[:, :cut, :cut], eliminated, out=self._reduced[cells])
 
         reduced = self._reduced
-        self.matrix, self.tests, self.load = reduced[:, :width, :width], reduced[:, :width, z], reduced[:, :width, -1]
-        self._to_z, self._feedback, self._z_offset = reduced[:, z, :width], reduced[:, z, z], reduced[:, z, -1]
+        self.matrix, self.tests, self.load = (
+            reduced[:, :width, :width],
+            reduced[:, :width, z],
+            reduced[:, :width, -1],
+        )
+        self._to_z, self._feedback, self._z_offset = (
+            reduced[:, z, :width],
+            reduced[:, z, z],
+            reduced[:, z, -1],
+        )
         self._feedback *= -1
         self._z_offset *= -1
         self.z_shape = self._z_offset.shape

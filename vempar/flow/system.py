@@ -66,6 +66,10 @@ class System:
         else:
             self._gauge = Pin(layout, closed)
 
+    def unpin(self) -> None:
+        """Leave the condensed system of a closed domain singular. It stays consistent."""
+        self._gauge = Pin(self.layout, needed=False)
+
     def start_from(self, y: Floats) -> None:
         """Prepare for an iteration that begins at y."""
         self._gauge.start_from(y)
@@ -117,7 +121,7 @@ class System:
         return means
 
     def vector_with(self, mean_velocities: Floats) -> Floats:
-        """A start that has only z. The rest enters the equations linearly, so Newton's next iterate ignores it."""
+        """A start that has only z. The rest enters linearly, so Newton's next iterate ignores it."""
         y = np.zeros(self.size)
         for block, z in zip(self._blocks, self._z_parts(y), strict=True):
             z.reshape(len(z), 2, -1)[..., 0] = mean_velocities[block.cell_ids]

@@ -67,7 +67,9 @@ class TractionRows:
             "tab,bp,tacp,pj->tabcj", self._weights, self._projector, slopes, self._shapes, optimize=True
         )
         rows, columns = self.rows[..., None, None], self._columns[:, None, None]
-        jacobian[self._at[..., None, None], rows, columns] += inertia * blocks / self._column_scale[:, None, None]
+        jacobian[self._at[..., None, None], rows, columns] += (
+            inertia * blocks / self._column_scale[:, None, None]
+        )
 
     def _sample(self, x: Floats) -> tuple[Floats, Floats]:
         """u (t, 2, points) and u·n (t, 1, points) at the Gauss points."""

@@ -164,6 +164,7 @@ def _damage(path: Path) -> Iterator[None]:
         yield
     except Exception as error:  # zipfile and NumPy raise many kinds on a broken file
         raise InputError(
-            f"the checkpoint {str(path)!r} is damaged or unreadable ({str(error)[:100] or type(error).__name__}). "
+            f"the checkpoint {str(path)!r} is damaged or unreadable "
+            f"({str(error)[:100] or type(error).__name__}). "
             "Use another copy, or solve again without --restart."
         ) from None

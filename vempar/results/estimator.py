@@ -26,7 +26,7 @@ def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
     constitutive = norm_squared(mu * (values @ cell.gradient) - stress)
 
     drag = data.sample("fluid.drag", [flow.drag], located)
-    imbalance = (
+    imbalance: Floats = (
         data.sample("fluid.force", scheme.force_functions, located)
         + values @ cell.divergence
         - drag * (values @ cell.u_hat)

@@ -124,7 +124,7 @@ class Solution:
 
 
 def load(source: PathLike, *, comm: Comm | None = None) -> Solution:
-    """The solution in an output folder or a checkpoint file, on any number of ranks, without solving again."""
+    """The solution in an output folder or a checkpoint file, on any number of ranks."""
     comm = resolve(comm)
     checkpoint = open_checkpoint(comm, source, prefer_running=False)
     if "summary" not in checkpoint.record:

@@ -79,7 +79,7 @@ class CellState:
 
         # (σ̃, τ) + (div σ̃, div τ) = (σ̂, τ) + (div σ_h, div τ), solved for the smaller unknown div σ̃.
         self.sigma_tilde = np.pad(self.sigma_hat, ((0, 0), (0, basis.m1 - basis.m), (0, 0)))
-        mismatch = self.divergence - self.div(self.sigma_tilde)
+        mismatch: Floats = self.divergence - self.div(self.sigma_tilde)
         normal = np.eye(basis.m) + (basis.derivatives @ transpose(basis.derivatives)).sum(axis=1)
         self.sigma_tilde += _tensor(transpose(basis.derivatives) @ np.linalg.solve(normal, mismatch)[:, None])
 

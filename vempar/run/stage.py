@@ -67,7 +67,9 @@ class Stage:
             self.scheme = replace(self.scheme, found_speed=journal.found_speed)
         if self.scheme.inertia:
             speed, length = self.scheme.top_speed, self.scheme.width
-            journal.progress.say(f"scales: Re is formed with the speed {speed:.3g} and the length {length:.3g}")
+            journal.progress.say(
+                f"scales: Re is formed with the speed {speed:.3g} and the length {length:.3g}"
+            )
 
         with self._solver(self.scheme, main=True) as solver:
             system = solver.system
@@ -109,7 +111,9 @@ class Stage:
         """Whether to spare the Stokes start's own factors, which serve Newton's method poorly."""
         request, scheme = self._journal.request, self.scheme
         large = scheme.degree >= 2 and self._journal.facts["cells"] >= _CELLS_FOR_A_CHEAP_START
-        return bool(large and scheme.inertia and request.solver.method == "direct" and request.solver.condense)
+        return bool(
+            large and scheme.inertia and request.solver.method == "direct" and request.solver.condense
+        )
 
     def _lowest_stokes_flow(self) -> Floats:
         """(cells, 2) the mean velocities of the Stokes flow at degree 0."""
@@ -145,7 +149,9 @@ class Stage:
 
     def _report_partition(self, system: System) -> None:
         journal = self._journal
-        cells, ghosts = zip(*journal.comm.allgather((self.part.mesh.n_cells, system.layout.ghosts)), strict=True)
+        cells, ghosts = zip(
+            *journal.comm.allgather((self.part.mesh.n_cells, system.layout.ghosts)), strict=True
+        )
         journal.facts["partition"] = {"cells": list(cells), "ghosts": list(ghosts)}
         journal.progress.say(
             f"partition: {min(cells):,} to {max(cells):,} cells a rank "

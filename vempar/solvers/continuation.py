@@ -117,7 +117,9 @@ class Continuation:
             self._has_waypoint = True
         return y, iteration
 
-    def _iterate(self, y: Floats, scale: float, tolerance: float, *, linear: bool) -> tuple[Floats, Iteration]:
+    def _iterate(
+        self, y: Floats, scale: float, tolerance: float, *, linear: bool
+    ) -> tuple[Floats, Iteration]:
         norm = self.system.layout.norm
 
         def observe(step: int, residual: float, iterate: Floats) -> None:
@@ -134,5 +136,7 @@ class Continuation:
                 self.after_step(iterate, promising or not self._has_waypoint)
 
         self.system.start_from(y)
-        iteration = Iteration(scale, tolerance * scale, 0.0, 10 if linear else self.settings.max_steps, observe, linear)
+        iteration = Iteration(
+            scale, tolerance * scale, 0.0, 10 if linear else self.settings.max_steps, observe, linear
+        )
         return self.engine.iterate(y, iteration), iteration

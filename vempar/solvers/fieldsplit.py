@@ -16,11 +16,24 @@ _STRESS = "fieldsplit_sigma_"
 _VELOCITY = "fieldsplit_u_"
 # The auxiliary matrices are singular, or nearly so.
 _SHIFT = 1e-8
-_BOOMERAMG = {"pc_type": "hypre", "pc_hypre_type": "boomeramg"}
-_GAMG = {"pc_type": "gamg"}
+_SPARSE_LEVELS = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4}
+# The stabilisation makes the velocity's block stiff, so it takes more smoothing.
+_BOOMERAMG: dict[str, dict[str, Any]] = {
+    _STRESS + "curl_": {"no_CF": True, **_SPARSE_LEVELS},
+    _STRESS + "nodal_": {"no_CF": True, **_SPARSE_LEVELS},
+    _VELOCITY: {"no_CF": True, "grid_sweeps_all": 3},
+}
+_GAMG = {
+    "pc_gamg_threshold": 0.03,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 3,
+    "mg_levels_pc_type": "sor",
+}
 
 
 class FieldSplit:
+    """It is set up once, on the Stokes matrix: multigrid does worse on the blocks with convection."""
+
     advice = "Try --solver direct, a finer mesh, or larger -ksp_gmres_restart and -ksp_max_it"
 
     def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
@@ -29,14 +42,24 @@ class FieldSplit:
             raise InputError("the field split works on the condensed system only. Drop --no-condense.")
         self._ksp, self._progress = ksp, progress
         self._cycle = StressCycle(system)
-        multigrid = _BOOMERAMG if PETSc.Sys.hasExternalPackage("hypre") else _GAMG
-        self.description = f"field split with {'BoomerAMG' if multigrid is _BOOMERAMG else 'GAMG'}"
-        options.default({"pc_type": "fieldsplit", "ksp_gmres_restart": 200, "ksp_max_it": 1000})
+        multigrid = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
+        self.description = f"field split with {'BoomerAMG' if multigrid == 'hypre' else 'GAMG'}"
+        options.default({"pc_type": "fieldsplit", "ksp_gmres_restart": 300, "ksp_max_it": 900})
         self._own_cycle = options.chosen(_STRESS + "pc_type") is None
+        if self._own_cycle:
+            # The cycle bears the kernel σ = I, and a pin would leave one tiny eigenvalue to find.
+            system.unpin()
         options.default({"ksp_type": "preonly", "pc_type": "none"}, _STRESS)
-        options.default({"ksp_type": "preonly", "pc_type": "sor"}, _STRESS + "smooth_")
-        for prefix in (_STRESS + "curl_", _STRESS + "nodal_", _VELOCITY):
-            options.default({"ksp_type": "preonly", **multigrid}, prefix)
+        # Without an overlap, the smoother weakens along the partition's boundaries.
+        smoother = {"pc_type": "asm", "sub_pc_type": "sor"} if system.comm.size > 1 else {"pc_type": "sor"}
+        options.default({"ksp_type": "preonly", **smoother}, _STRESS + "smooth_")
+        for prefix, tuning in _BOOMERAMG.items():
+            options.default({"ksp_type": "preonly", "pc_type": multigrid}, prefix)
+            kind = options.chosen(prefix + "pc_type") or multigrid
+            if kind == "hypre":
+                options.default(tuning, prefix + "pc_hypre_boomeramg_")
+            elif kind == "gamg":
+                options.default(_GAMG, prefix)
 
         pc = ksp.getPC()
         pc.setType("fieldsplit")
@@ -60,9 +83,6 @@ class FieldSplit:
                 solver.setUp()
                 solver.destroy()
 
-    def allowance(self, expected_iterations: float) -> int:
-        return 0
-
     def close(self) -> None:
         self._cycle.close()
         for field in self._fields:
@@ -70,10 +90,7 @@ class FieldSplit:
 
 
 class StressCycle:
-    """Smooth, correct among curls, among nodal tensors, among curls again, and smooth.
-
-    The σ block hardly changes with the velocity, so the auxiliary solvers are set up once.
-    """
+    """Smooth, correct among nodal tensors, among curls, among nodal tensors again, and smooth."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -87,8 +104,8 @@ class StressCycle:
         self._owned += [block, self._residual, self._update]
         self._smoother = self._solver("smooth_", block)
         spaces = AuxiliarySpaces(self._system)
-        curl, nodal = self._correction("curl_", spaces.curl()), self._correction("nodal_", spaces.nodal())
-        self._corrections = curl, nodal, curl
+        nodal, curl = self._correction("nodal_", spaces.nodal()), self._correction("curl_", spaces.curl())
+        self._corrections = nodal, curl, nodal
 
     def apply(self, pc: Any, right: Any, x: Any) -> None:
         self._smoother.solve(right, x)

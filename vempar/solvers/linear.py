@@ -35,9 +35,6 @@ class UsersPreconditioner:
         with self._progress.phase("preconditioner"):
             self._ksp.setUp()
 
-    def allowance(self, expected_iterations: float) -> int:
-        return 0
-
     def close(self) -> None:
         """The preconditioner belongs to the KSP."""
 
@@ -67,6 +64,12 @@ class LinearSolver:
 
         self.ksp.setFromOptions()
         self._max_iterations = self.ksp.getTolerances()[3]
+        self._permanent = kind is FieldSplit
+        if self._permanent:
+            level, system.level = system.level, 0.0
+            self.assemble(np.zeros(system.size))
+            system.level = level
+            self._renew()
 
     def _preallocate(self) -> None:
         layout, matrix = self._system.layout, self.matrix
@@ -90,7 +93,9 @@ class LinearSolver:
             block = self.matrix.getBlockSize()
             for rows, columns, values in self._system.linearise(y):
                 if values.size:
-                    rows, columns = ((a[:, ::block] // block).astype(PETSc.IntType, "C") for a in (rows, columns))
+                    rows, columns = (
+                        (a[:, ::block] // block).astype(PETSc.IntType, "C") for a in (rows, columns)
+                    )
                     self.matrix.setValuesBlockedRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
             self.matrix.assemble()
 
@@ -108,20 +113,22 @@ class LinearSolver:
         if not math.isfinite(norm):
             raise LinearStall("the Jacobian is NaN or infinite")
         if not self._options.chosen("ksp_rtol"):
-            ksp.setTolerances(rtol=min(accuracy / norm, 0.1) if norm else 0.1)
+            # Another Newton step is a better restart than GMRES's own.
+            finest = 1e-7 if self._permanent else 0
+            ksp.setTolerances(rtol=np.clip(accuracy / norm, finest, 0.1) if norm else 0.1)
         digits = -math.log10(max(ksp.getTolerances()[0], 1e-16))
-        allowance = (
-            0 if ksp.getType() == "preonly" else preconditioner.allowance(digits * self._iterations_per_digit)
-        )
-
-        spent = self._run(min(allowance, self._max_iterations)) if allowance else 0
+        spent = allowance = 0
+        if isinstance(preconditioner, Direct) and ksp.getType() != "preonly":
+            allowance = preconditioner.allowance(digits * self._iterations_per_digit)
+        if allowance:
+            spent = self._run(min(allowance, self._max_iterations))
         if not allowance or ksp.getConvergedReason() < 0:
-            ksp.setOperators(self.matrix)
-            ksp.getPC().setReusePreconditioner(False)
-            preconditioner.set_up()
+            if not self._permanent:
+                self._renew()
             spent += self._run(self._max_iterations)
         self._counts.append(spent)
-        if ksp.getConvergedReason() < 0:
+        out_of_iterations = spent >= self._max_iterations
+        if ksp.getConvergedReason() < 0 and not (out_of_iterations and ksp.getResidualNorm() < 1e-3 * norm):
             self._iterations_per_digit = math.inf
             name = constant_name(PETSc.KSP.ConvergedReason, ksp.getConvergedReason())
             solver, advice = preconditioner.description, preconditioner.advice
@@ -139,6 +146,12 @@ class LinearSolver:
             owned.destroy()
         if self._preconditioner is not None:
             self._preconditioner.close()
+
+    def _renew(self) -> None:
+        assert self._preconditioner is not None
+        self.ksp.setOperators(self.matrix)
+        self.ksp.getPC().setReusePreconditioner(False)
+        self._preconditioner.set_up()
 
     def _run(self, limit: int) -> int:
         self.ksp.getPC().setReusePreconditioner(True)

@@ -72,7 +72,7 @@ def grid_document(
     on_points: Sequence[Column],
     on_cells: Sequence[Column],
 ) -> Iterator[str]:
-    """`topology` is VTK's connectivity, offsets and types. The columns are read in the order of the arguments."""
+    """`topology` is VTK's connectivity, offsets and types. Columns are read in the order given."""
     vertices, offsets, types = topology
     cells = [
         Column.of("connectivity", vertices),
