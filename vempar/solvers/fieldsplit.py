@@ -16,17 +16,11 @@ _STRESS = "fieldsplit_sigma_"
 _VELOCITY = "fieldsplit_u_"
 # The auxiliary matrices are singular, or nearly so.
 _SHIFT = 1e-8
-_SPARSE_LEVELS = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4}
-# The stabilisation makes the velocity's block stiff, so it takes more smoothing.
-_BOOMERAMG: dict[str, dict[str, Any]] = {
-    _STRESS + "curl_": {"no_CF": True, **_SPARSE_LEVELS},
-    _STRESS + "nodal_": {"no_CF": True, **_SPARSE_LEVELS},
-    _VELOCITY: {"no_CF": True, "grid_sweeps_all": 3},
-}
+_BOOMERAMG = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "no_CF": True}
 _GAMG = {
     "pc_gamg_threshold": 0.03,
     "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 3,
+    "mg_levels_ksp_max_it": 2,
     "mg_levels_pc_type": "sor",
 }
 
@@ -53,11 +47,13 @@ class FieldSplit:
         # Without an overlap, the smoother weakens along the partition's boundaries.
         smoother = {"pc_type": "asm", "sub_pc_type": "sor"} if system.comm.size > 1 else {"pc_type": "sor"}
         options.default({"ksp_type": "preonly", **smoother}, _STRESS + "smooth_")
-        for prefix, tuning in _BOOMERAMG.items():
+        # On polygons the stabilisation makes the velocity's block too stiff for one cycle.
+        options.default({"ksp_type": "fgmres", "ksp_rtol": 0.05, "ksp_max_it": 12}, _VELOCITY)
+        for prefix in (_STRESS + "curl_", _STRESS + "nodal_", _VELOCITY):
             options.default({"ksp_type": "preonly", "pc_type": multigrid}, prefix)
             kind = options.chosen(prefix + "pc_type") or multigrid
             if kind == "hypre":
-                options.default(tuning, prefix + "pc_hypre_boomeramg_")
+                options.default(_BOOMERAMG, prefix + "pc_hypre_boomeramg_")
             elif kind == "gamg":
                 options.default(_GAMG, prefix)
 

@@ -1,0 +1,57 @@
+"""Run a solver as a whole process, and print tables."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+HERE = Path(__file__).parent
+ENVIRONMENT = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+def timed(*command):
+    """The command's JSON output, with its wall time. A solve that fails has `converged` false."""
+    started = time.perf_counter()
+    result = subprocess.run(list(map(str, command)), env=ENVIRONMENT, capture_output=True, text=True)
+    if result.returncode not in (0, 3):
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{result.stderr}")
+    return {**json.loads(result.stdout), "wall": time.perf_counter() - started}
+
+
+def vempar(mesh, degree, *options, ranks=1, case="kovasznay"):
+    launcher = ["bash", HERE.parent / "scripts/mpirun.sh", "-n", ranks] if ranks > 1 else []
+    arguments = ["solve", case, "--mesh", mesh, "--degree", degree, "--json", *options]
+    return timed(*launcher, sys.executable, "-m", "vempar", *arguments)
+
+
+def ngsolve(n, order):
+    return timed(sys.executable, HERE / "taylor_hood.py", n, order, 1e-11)
+
+
+def median_run(runs):
+    return sorted(runs, key=lambda run: run["wall"])[len(runs) // 2]
+
+
+def gigabytes(run):
+    return sum(run["peak_memory_mb"]) / 1024
+
+
+def hardware():
+    name = platform.processor() or platform.machine()
+    if (info := Path("/proc/cpuinfo")).exists():
+        names = [line.split(":")[1].strip() for line in info.read_text().splitlines() if "model name" in line]
+        name = names[0] if names else name
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1024**3
+    return f"{name}, {os.cpu_count()} cores, {memory:.0f} GB, {platform.system()}"
+
+
+def header(*names):
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
