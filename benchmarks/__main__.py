@@ -8,6 +8,7 @@ from benchmarks.running import hardware
 
 USUAL = [
     speed.peer,
+    speed.ceiling,
     accuracy.work,
     speed.operators,
     speed.growth,

@@ -6,7 +6,7 @@ FIELD_SPLIT = "--solver", "fieldsplit"
 
 
 def split(options):
-    """Field split on the paper's problem: the most iterations of any solve to 1e-8, over 16 times the cells"""
+    """The most field-split iterations of any solve to 1e-8 on the paper's problem, over 16 times the cells"""
     strict = *FIELD_SPLIT, "-ksp_rtol", 1e-8, "--set", "solver.tolerance=1e-7"
     header("meshes", "k", "1 rank", "8 ranks", "growth", "errors differ from the direct solver's by")
     for meshes in ("triangles:12", "triangles:48"), ("voronoi:150", "voronoi:2400"):

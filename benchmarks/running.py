@@ -9,7 +9,14 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
-ENVIRONMENT = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+ENVIRONMENT = {
+    **os.environ,
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Not scripts/mpirun.sh: its unbound, yielding ranks are slower where each has a core.
+    **dict.fromkeys(("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"), "1"),
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
 
 
 def timed(*command):
@@ -22,7 +29,7 @@ def timed(*command):
 
 
 def vempar(mesh, degree, *options, ranks=1, case="kovasznay"):
-    launcher = ["bash", HERE.parent / "scripts/mpirun.sh", "-n", ranks] if ranks > 1 else []
+    launcher = ["mpirun", "-n", ranks] if ranks > 1 else []
     arguments = ["solve", case, "--mesh", mesh, "--degree", degree, "--json", *options]
     return timed(*launcher, sys.executable, "-m", "vempar", *arguments)
 

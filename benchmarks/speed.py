@@ -2,6 +2,7 @@
 
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.running import gigabytes, header, median_run, ngsolve, row, vempar
 
@@ -48,6 +49,24 @@ def peer(options):
     header("phase", *(f"{ranks} ranks: seconds (speed-up)" for ranks in counts))
     for phase, alone in ours[0]["seconds"].items():
         row(phase, *(f"{run['seconds'][phase]:.2f} ({alone / run['seconds'][phase]:.2f})" for run in ours))
+
+
+def ceiling(options):
+    """The most that the cores can give: one run of triangles:100 alone, and one on every core at once"""
+    cores = os.cpu_count()
+    rounds = []
+    for _ in range(options.repeats):
+        alone = vempar("triangles:100", 2)
+        with ThreadPoolExecutor(cores) as pool:
+            together = list(pool.map(vempar, ["triangles:100"] * cores, [2] * cores))
+        rounds.append((alone, max(together, key=lambda run: run["wall"])))
+    runs = list(map(median_run, zip(*rounds, strict=True)))
+    header("phase", "alone", "at once", "best possible speed-up")
+    for name, (one, each) in {
+        "setup and assembly": [run["seconds"]["setup"] + run["seconds"]["assembly"] for run in runs],
+        "whole process": [run["wall"] for run in runs],
+    }.items():
+        row(name, f"{one:.1f}", f"{each:.1f}", f"{cores * one / each:.2f}")
 
 
 def operators(options):

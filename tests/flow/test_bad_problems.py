@@ -72,3 +72,9 @@ def test_a_mesh_in_two_pieces_is_refused():
 def test_an_exact_solution_that_tests_equality_keeps_its_branches():
     exact = Exact((0, 0), lambda x, y: np.where(x == 0.5, 1.0, x))
     assert exact.pressure(np.array([0.5, 0.25]), np.zeros(2)).tolist() == [1, 0.25]
+
+
+def test_a_solve_that_cannot_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("os.sysconf", lambda name: 2**15)
+    with pytest.raises(InputError, match="this machine has 1 GB"):
+        vempar.solve(vempar.mesh.quads(30), cavity(1), degree=12)

@@ -89,7 +89,7 @@ def test_command_line_beats_the_case_and_the_matrix_is_exactly_preallocated():
     assert result.returncode == 0, result.stderr
     assert "SNES Function norm" in result.stdout
     assert "type: gcr" in result.stdout
-    assert "type: mpiaij" in result.stdout
+    assert "type: mpibaij" in result.stdout
     lines = [line.strip() for line in result.stdout.splitlines()]
     assert any(line.startswith("ICNTL(14)") and line.endswith("77") for line in lines)
     totals = [line.replace(",", "=").split("=") for line in lines if line.startswith("total: nonzeros")]
@@ -99,18 +99,14 @@ def test_command_line_beats_the_case_and_the_matrix_is_exactly_preallocated():
 
 @pytest.mark.parametrize("degree", [0, 1, 2])
 @pytest.mark.parametrize("generator", ["triangles", "voronoi"])
-def test_field_split_counts_stay_level(generator, degree):
-    sizes = (10, 40) if generator == "triangles" else (100, 1600)
-    solver = Solver("fieldsplit", tolerance=1e-4, petsc={"ksp_rtol": 1e-8})
-    coarse, fine = (
-        max(
-            vempar.solve(mesh, kovasznay(), degree=degree, weights="paper", solver=solver).summary[
-                "linear_iterations"
-            ]
-        )
-        for mesh in (getattr(vempar.mesh, generator)(size, BOX) for size in sizes)
+def test_field_split_needs_few_iterations_and_gives_the_direct_answer(generator, degree):
+    mesh = vempar.mesh.triangles(16, BOX) if generator == "triangles" else vempar.mesh.voronoi(300, BOX)
+    direct, split = (
+        vempar.solve(mesh, kovasznay(), degree=degree, weights="paper", solver=solver)
+        for solver in ("direct", Solver("fieldsplit", petsc={"ksp_rtol": 1e-8}))
     )
-    assert fine <= min(80, 1.3 * coarse)
+    assert max(split.summary["linear_iterations"]) <= 80
+    assert split.errors == pytest.approx(direct.errors, rel=1e-6)
 
 
 def test_field_split_with_a_traction_boundary():

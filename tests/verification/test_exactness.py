@@ -54,7 +54,20 @@ def test_flow_driven_by_pressure_alone_finds_its_speed():
     boundary = {"left": Traction(8e3, 0), "right": Traction(0, 0), "rest": Velocity(0, 0)}
     solution = vempar.solve(vempar.mesh.quads(2), Flow(10, boundary), degree=4)
     assert solution.velocity((0.3, 0.5)) == pytest.approx([100, 0], abs=1e-7)
-    assert solution.summary["reynolds"] == pytest.approx(10)
+    # The speed scale is the largest mean over a cell, here two thirds of the peak.
+    assert solution.summary["reynolds"] == pytest.approx(20 / 3)
+
+
+@pytest.mark.parametrize("gravity", [0, 1e7])
+def test_stokes_start_of_degree_zero_leads_to_the_same_flow(gravity, monkeypatch):
+    mesh = vempar.mesh.voronoi(60)
+    boundary = {"top": Velocity(1, 0), "rest": Velocity(0, 0)}
+    expected = vempar.solve(mesh, Flow(0.02, boundary), degree=2).velocity((0.5, 0.7))
+    monkeypatch.setattr("vempar.run.stage._CELLS_FOR_A_CHEAP_START", 1)
+    flow = Flow(0.02, boundary, force=(0, -gravity))
+    solution = vempar.solve(mesh, flow, degree=2, weights=Weights(speed=1))
+    assert solution.velocity((0.5, 0.7)) == pytest.approx(expected, abs=1e-5)
+    assert len(solution.summary["continuation"]) == 1
 
 
 def test_fluid_at_rest():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from vempar.arrays import Floats, Ints
 from vempar.elements.basis import dimension
@@ -23,10 +24,14 @@ class Batch:
     polygons: Floats
 
 
+def cell_unknowns(sides: Any, degree: int) -> Any:
+    """2nᴴ + 2nⱽ for cells with these numbers of vertices."""
+    return 4 * (degree + 1) * sides + 6 * dimension(degree - 1) + 2 * degree
+
+
 def batches(mesh: Mesh, degree: int) -> Iterator[Batch]:
     for cells, corners in mesh._groups():
-        unknowns = 4 * (degree + 1) * corners.shape[1] + 6 * dimension(degree - 1) + 2 * degree
-        count = min(max(_MATRIX_ENTRIES // unknowns**2, 1), 2048)
+        count = min(max(_MATRIX_ENTRIES // cell_unknowns(corners.shape[1], degree) ** 2, 1), 2048)
         for first in range(0, len(cells), count):
             part = corners[first : first + count]
             vertices = mesh.vertices[part]

@@ -13,8 +13,8 @@ from vempar.mesh.shape import round_off, turns
 
 # A straight dual edge must cross its edge within this fraction of its length from the middle.
 _NEAR_MIDDLE = 0.41
-# The cell at a wider corner, such as the tip of a slit, would touch itself or nearly so.
-_WIDEST_CORNER = np.radians(303)
+# One cell wrapped round a wider corner cannot follow the flow's singularity there.
+_WIDEST_CORNER = np.radians(228)
 
 
 def dual(mesh: Mesh) -> Mesh:
@@ -22,7 +22,7 @@ def dual(mesh: Mesh) -> Mesh:
 
     It is meant for triangles, and takes any polygons. A dual edge bends at the old edge's midpoint only
     where a straight one would miss that edge or nearly so. A boundary vertex stays where the boundary
-    turns or changes its name. The tip of a slit gets two cells, and a pinch one for each of its sides.
+    turns or changes its name. A re-entrant corner gets two cells, and a pinch one for each side.
     """
     check_cell_count(mesh.n_points, "the dual mesh")
     turn = turns(mesh)

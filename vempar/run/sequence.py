@@ -147,6 +147,9 @@ def _evaluate(journal: Journal, stage: Stage, state: State) -> Solution:
 
     results: dict[str, Any] = {"errors": errors.finish()} if errors else {}
     results["estimate"] = math.sqrt(total(comm, indicators @ indicators))
+    # Every unknown enters the estimate.
+    if not math.isfinite(results["estimate"]):
+        raise ConvergenceError("the solution is NaN or overflows. Check the size of the data.")
     results["forces"] = {name: totals[name][:2] for name in report.forces}
     results["fluxes"] = {name: totals[name][2] for name in report.fluxes}
     results["probes"] = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.errors import ConvergenceError, VemparError
+from vempar.elements.batches import cell_unknowns
+from vempar.errors import InputError, VemparError
 from vempar.flow import data
 from vempar.flow.boundary import resolve_boundary
 from vempar.flow.scheme import Scheme
@@ -58,38 +60,48 @@ class Stage:
         journal = self._journal
         if not self.scheme.coercive:
             journal.progress.say("warning: the theory needs kappa2 < 2 viscosity, as 'balanced' has it")
-        seeks_speed = journal.found_speed is None and self._may_outrun_its_boundary()
-        starts_cheaply = guess is None and self._is_dear_to_factorise()
-        wind = self._lowest_stokes_flow() if seeks_speed or starts_cheaply else np.zeros(0)
-        if seeks_speed:
-            speed = largest(journal.comm, np.hypot(*wind.T).max(initial=0))
-            journal.found_speed = speed if speed > 2 * self.scheme.boundary.speed else 0.0
-            self.scheme = replace(self.scheme, found_speed=journal.found_speed)
-        if self.scheme.inertia:
-            speed, length = self.scheme.top_speed, self.scheme.width
+        self._has_guess = guess is not None
+        if journal.found_speed is None and self._may_outrun_its_boundary():
+            with self._solver(self.scheme) as solver:
+                stokes = solver.stokes()
+                speed = self._top_speed(solver.system.mean_velocities(stokes)) * self.scheme.speed
+                journal.found_speed = speed if speed > 2 * self.scheme.boundary.speed else 0.0
+                if not journal.found_speed:
+                    return self._newton(solver, guess, stokes=stokes)
+            del solver  # before the next one takes as much memory again
+            self.scheme = replace(self.scheme, found_speed=speed)
+        wind = self._cheap_start() if guess is None else None
+        with self._solver(self.scheme) as solver:
+            return self._newton(solver, guess, wind=wind)
+
+    def _newton(
+        self,
+        solver: Continuation,
+        guess: Guess | None,
+        stokes: Floats | None = None,
+        wind: Floats | None = None,
+    ) -> State:
+        journal, system, scheme = self._journal, solver.system, self.scheme
+        if scheme.inertia:
+            speed, length = scheme.top_speed, scheme.width
             journal.progress.say(
                 f"scales: Re is formed with the speed {speed:.3g} and the length {length:.3g}"
             )
-
-        with self._solver(self.scheme, main=True) as solver:
-            system = solver.system
-            if guess is not None:
-                values, level = self._rescaled(guess)
-                y = solver.from_guess(system.vector(values), level)
-            elif starts_cheaply:
-                y = solver.from_guess(system.vector_with(wind / self.scheme.speed), 1.0)
-            else:
-                y = solver.climb(solver.stokes(), 0.0)
+        if guess is not None:
+            values, level = self._rescaled(guess)
+            y = solver.from_guess(system.vector(values), level)
+        elif wind is not None:
+            y = solver.from_guess(system.vector_with(wind), 1.0)
+        else:
+            y = solver.climb(solver.stokes() if stokes is None else stokes, 0.0)
+        journal.facts["reynolds"] = scheme.reynolds
         with journal.progress.phase("results"):
-            state = self._state(system, y)
-        if not all(journal.comm.allgather(bool(np.isfinite(state.values).all()))):
-            raise ConvergenceError("the solution is NaN or infinite. Check the scale of the data.")
-        journal.facts["reynolds"] = self.scheme.reynolds
-        return state
+            return self._state(system, y)
 
     def _survey(self) -> tuple[Any, dict[str, Any]]:
         mesh, request = self.mesh, self._journal.request
         assert mesh is not None
+        _require_memory(mesh, request.degree, self._journal.comm.size)
         boundary = resolve_boundary(mesh, request.flow, request.degree)
         request.report._check(mesh, boundary.groups)
         unknowns = Numbering.of(mesh, request.degree).unknowns
@@ -107,25 +119,25 @@ class Stage:
         driven = not data.is_zero(*scheme.flow.force) or scheme.boundary.data[scheme.boundary.open].any()
         return bool(driven and scheme.balanced and scheme.inertia and scheme.weights.speed is None)
 
-    def _is_dear_to_factorise(self) -> bool:
-        """Whether to spare the Stokes start's own factors, which serve Newton's method poorly."""
-        request, scheme = self._journal.request, self.scheme
+    def _cheap_start(self) -> Floats | None:
+        """The cells' mean velocities in the Stokes flow of degree 0, where that spares a factorisation."""
+        settings, scheme = self._journal.request.solver, self.scheme
         large = scheme.degree >= 2 and self._journal.facts["cells"] >= _CELLS_FOR_A_CHEAP_START
-        return bool(
-            large and scheme.inertia and request.solver.method == "direct" and request.solver.condense
-        )
+        if not (large and scheme.inertia and settings.method == "direct" and settings.condense):
+            return None
+        self._journal.progress.say("Stokes start at degree 0")
+        boundary = replace(scheme.boundary, data=scheme.boundary.data[:, :2])
+        with self._solver(replace(scheme, degree=0, boundary=boundary)) as solver:
+            wind = solver.system.mean_velocities(solver.stokes())
+        # At degree 0 a large pressure, such as gravity's, stirs the fluid.
+        return wind if self._top_speed(wind) * scheme.speed <= 2 * scheme.top_speed else None
 
-    def _lowest_stokes_flow(self) -> Floats:
-        """(cells, 2) the mean velocities of the Stokes flow at degree 0."""
-        self._journal.progress.say("Stokes flow at degree 0")
-        boundary = replace(self.scheme.boundary, data=self.scheme.boundary.data[:, :2])
-        scheme = replace(self.scheme, degree=0, boundary=boundary)
-        with self._solver(scheme, main=False) as solver:
-            return solver.system.mean_velocities(solver.stokes()) * scheme.speed
+    def _top_speed(self, velocities: Floats) -> float:
+        return largest(self._journal.comm, np.hypot(*velocities.T).max(initial=0))
 
     @contextmanager
-    def _solver(self, scheme: Scheme, *, main: bool) -> Iterator[Continuation]:
-        journal = self._journal
+    def _solver(self, scheme: Scheme) -> Iterator[Continuation]:
+        journal, main = self._journal, scheme is self.scheme
         comm, settings, progress = journal.comm, journal.request.solver, journal.progress
         with progress.phase("setup"):
             system = System(comm, self.part, scheme, condense=settings.condense)
@@ -134,7 +146,9 @@ class Stage:
         journal.heed_signals()
 
         def after_step(y: Floats, worth_saving: bool) -> None:
-            if main and worth_saving and journal.request.output is not None:
+            # The Stokes flow must not replace the checkpoint that this run went on from.
+            is_progress = worth_saving and (system.level > 0 or not self._has_guess)
+            if main and is_progress and journal.request.output is not None:
                 journal.save(self._state(system, y))
             journal.heed_signals()
 
@@ -182,4 +196,17 @@ class Stage:
             boundary.speed,
             boundary.closed,
             scheme.orthogonal,
+        )
+
+
+def _require_memory(mesh: Mesh, degree: int, ranks: int) -> None:
+    """Refuse a solve whose cell matrices alone cannot fit, rather than wait for the system to kill it."""
+    if not hasattr(os, "sysconf"):
+        return
+    needed = 12 * float((cell_unknowns(mesh.cell_sizes, degree) ** 2).sum()) / ranks
+    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > present:
+        raise InputError(
+            f"{mesh.n_cells:,} cells at degree {degree} need over {needed / 2**30:.0f} GB a rank, and this "
+            f"machine has {present / 2**30:.0f} GB. Use fewer cells, a lower degree, or more nodes."
         )
