@@ -7,9 +7,9 @@ FIELD_SPLIT = "--solver", "fieldsplit"
 
 def split(options):
     """The most field-split iterations of any solve to 1e-8 on the paper's problem, over 16 times the cells"""
-    strict = *FIELD_SPLIT, "-ksp_rtol", 1e-8, "--set", "solver.tolerance=1e-7"
+    strict = *FIELD_SPLIT, "-ksp_rtol", 1e-8, "--set", "solver.tolerance=1e-8"
     header("meshes", "k", "1 rank", "8 ranks", "growth", "errors differ from the direct solver's by")
-    for meshes in ("triangles:12", "triangles:48"), ("voronoi:150", "voronoi:2400"):
+    for meshes in ("triangles:12", "triangles:48"), ("voronoi:100", "voronoi:1600"):
         for degree in (0, 1, 2):
             runs = [[vempar(mesh, degree, *strict, ranks=ranks) for mesh in meshes] for ranks in (1, 8)]
             counts = [[max(run["linear_iterations"]) for run in pair] for pair in runs]

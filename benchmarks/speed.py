@@ -102,13 +102,13 @@ def growth(options):
 
 
 def ranks(options):
-    """A million unknowns (triangles:115, k = 2) on 1 to 8 ranks"""
+    """A million unknowns (triangles:115, k = 2) on 1 to 8 ranks, to the first Newton step"""
     header(
         "solver", "ranks", "median MB", "largest MB", "largest / median", "most ghosts", "linear iterations"
     )
     for name in ("direct", "fieldsplit"):
         for count in (1, 2, 4, 8):
-            run = vempar("triangles:115", 2, "--solver", name, ranks=count)
+            run = vempar("triangles:115", 2, "--solver", name, "--set", "solver.tolerance=0.05", ranks=count)
             peaks = sorted(run["peak_memory_mb"])
             median = (peaks[count // 2] + peaks[(count - 1) // 2]) / 2
             ghosts = max(run["partition"]["ghosts"])
