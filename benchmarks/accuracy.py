@@ -79,16 +79,19 @@ def adaptivity(options):
         last = f"{steps[-1]['unknowns']:,}", f"{steps[-1]['errors']['sigma']:.3g}"
         row(degree, *last, _slope(steps[-6:]), _slope(uniform), f"{min(ratios):.2f} to {max(ratios):.2f}")
 
-    line = np.linspace(0.05, 0.95, 19).round(2).tolist()
-    probes = "--set", f"report.probes={[[0.5, y] for y in line] + [[x, 0.5] for x in line]}"
-    reference = vempar("quads:24", 3, *probes, "--adapt", 10, "--set", "adapt.fraction=0.99", case="cavity")
+    grid = ((np.arange(25) + 0.5) / 25).tolist()
+    points = np.array([[x, y] for x in grid for y in grid])
+    probes = "--set", f"report.probes={points.tolist()}"
+    reference = vempar("quads:12", 3, *probes, "--adapt", 8, "--set", "adapt.fraction=0.9", case="cavity")
+    runs = [(f"quads:{n}", vempar(f"quads:{n}", 1, *probes, case="cavity")) for n in (32, 64)]
+    adapted = vempar("quads:8", 1, *probes, "--adapt", 10, case="cavity")["adaptation"]
+    runs += [(f"quads:8, {step} steps", adapted[step]) for step in (4, 6, 8, 10)]
     print()
-    header("cavity, k = 1", "N", "largest velocity error on the centrelines")
-    runs = [(f"quads:{n}", vempar(f"quads:{n}", 1, *probes, case="cavity")) for n in (32, 64, 128)]
-    adapted = vempar("quads:16", 1, *probes, "--adapt", 12, "--set", "adapt.fraction=0.99", case="cavity")
-    runs += [(f"quads:16, step {i}", step) for i, step in enumerate(adapted["adaptation"]) if i % 3 == 0]
+    header("cavity, k = 1", "N", "root mean square velocity error", "largest on the centrelines")
     for name, run in runs:
-        row(name, f"{run['unknowns']:,}", f"{np.abs(_velocities(run) - _velocities(reference)).max():.1e}")
+        errors = np.linalg.norm(_velocities(run) - _velocities(reference), axis=1)
+        central = errors[(points == 0.5).any(axis=1)]
+        row(name, f"{run['unknowns']:,}", f"{np.sqrt(np.mean(errors**2)):.1e}", f"{central.max():.1e}")
 
 
 def _slope(runs):

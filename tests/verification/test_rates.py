@@ -69,3 +69,10 @@ def test_adaptation_starts_newton_from_the_last_solution():
     assert len(summary["continuation"]) > 3
     assert summary["continuation"][-3:] == pytest.approx([1000] * 3)
     assert sum(re < 999 for re in summary["continuation"]) == len(summary["continuation"]) - 3
+
+
+def test_the_corners_of_a_lid_do_not_draw_all_the_refinement():
+    solution = vempar.solve(vempar.mesh.quads(6), cavity(10), adapt=6)
+    estimates = [step["estimate"] for step in solution.summary["adaptation"]]
+    assert estimates[-1] < estimates[0] / 3
+    assert solution.mesh.areas[solution.mesh.centroids[:, 1] < 0.7].min() < 1 / 40

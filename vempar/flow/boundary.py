@@ -29,6 +29,7 @@ class Boundary:
         groups: for each name in the mesh or the flow, which of the b edges it covers.
         speed: the largest given speed.
         flux: ∮ g·n over the edges with a velocity.
+        jumps: (j, 2) the vertices at which the given velocity jumps, such as the corners of a lid.
     """
 
     edges: Ints
@@ -38,6 +39,7 @@ class Boundary:
     speed: float
     flux: float
     perimeter: float
+    jumps: Floats
 
     @property
     def closed(self) -> bool:
@@ -105,7 +107,20 @@ def resolve_boundary(mesh: Mesh, flow: Flow, degree: int) -> Boundary:
                 (fine * normals[:, None]).sum(axis=2), allowed, {n: groups[n] for n in conditions}
             )
     speed = float(speeds.max(initial=0))
-    return Boundary(edges, is_open, coefficients, groups, speed, float(fluxes.sum()), float(lengths.sum()))
+    ends = mesh.vertices[np.column_stack([corners, mesh._next_corner[corners]])][~is_open]
+    jumps = mesh.points[_jumps(ends, values[~is_open], speed)]
+    return Boundary(
+        edges, is_open, coefficients, groups, speed, float(fluxes.sum()), float(lengths.sum()), jumps
+    )
+
+
+def _jumps(ends: Ints, values: Floats, speed: float) -> Ints:
+    """The vertices where the samples of two edges (b, samples, 2) differ far more than along either edge."""
+    vertices, arriving, leaving = np.intersect1d(ends[:, 1], ends[:, 0], return_indices=True)
+    before, after = values[arriving], values[leaving]
+    across = np.abs(before[:, -1] - after[:, 0]).max(axis=1)
+    along = (np.abs(before[:, -1] - before[:, -2]) + np.abs(after[:, 1] - after[:, 0])).max(axis=1)
+    return vertices[across > 10 * along + 0.01 * speed]
 
 
 def _assign(flow: Flow, groups: dict[str, Ints], midpoints: Floats) -> dict[str, Condition]:

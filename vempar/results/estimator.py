@@ -46,4 +46,8 @@ def indicator(cell: CellState, state: State, scheme: Scheme) -> Floats:
     flux = cell.stress.defect() @ cell.stress_unknowns[:, None]
     stress_defect = np.einsum("nel,nelc,nelc->n", cell.stress.flux_weights(), flux, flux) / 3
     velocity_defect = mu**2 * ((cell.velocity.defect @ cell.velocity_unknowns) ** 2).sum(axis=(1, 2))
-    return np.sqrt(constitutive + equilibrium + oscillation + mismatch + stress_defect + velocity_defect)
+    squares = constitutive + equilibrium + oscillation + mismatch + stress_defect + velocity_defect
+    # Where the given velocity jumps, σ is not square integrable, and would draw all the refinement for ever.
+    offsets = basis.centres[:, None] - scheme.boundary.jumps
+    nearness = (np.linalg.norm(offsets, axis=2) / scheme.width).min(axis=1, initial=1)
+    return nearness * np.sqrt(squares)
