@@ -198,3 +198,8 @@ def test_mesh_files_are_found_from_the_case_or_from_the_working_directory(tmp_pa
 def test_refusals_name_the_key(overrides, words):
     with pytest.raises(InputError, match=words):
         read_case("cavity", overrides.split("; ")).mesh()
+
+
+def test_a_pressure_outlet_is_pointed_to_the_traction():
+    with pytest.raises(InputError, match="traction = -P n"):
+        read_case("cylinder", ["boundary.outlet.pressure=0"])

@@ -40,6 +40,11 @@ def check_keys(table: Any, path: str = "", pattern: str = "") -> None:
 
 
 def _unknown(name: str, path: str, known: tuple[str, ...]) -> InputError:
+    if name == "pressure" and path.startswith("boundary."):
+        return InputError(
+            f"[{path}] has no key 'pressure'. Give the pressure P as traction = -P n, with n the outward "
+            "normal: [0, 0] for P = 0, or [-P, 0] on a right-hand outlet."
+        )
     error = unknown_name(f"[{path}] key" if path else "section", name, known)
     homes = [f"[{home.replace('*', 'NAME')}]" for home, keys in KEYS.items() if home and name in keys]
     if homes:

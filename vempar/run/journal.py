@@ -57,7 +57,7 @@ class Journal:
     def heed_signals(self) -> None:
         if name := self.stop.received(self.comm):
             folder = str(self.request.output)
-            rest = f"Add --restart {folder!r} to go on." if self._saved else "No step of this run was saved."
+            rest = f"Add --restart {folder!r} to go on." if self._saved else "This solve has no checkpoint."
             raise Interrupted(f"stopped by {name}. {rest}")
 
     def summary(self, *, converged: bool) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -43,8 +44,9 @@ class Stage:
     def __init__(self, journal: Journal, mesh: Mesh | None) -> None:
         self._journal, self.mesh = journal, mesh
         comm, request, progress = journal.comm, journal.request, journal.progress
+        hosts = comm.allgather(platform.node())
         with progress.phase("mesh"):
-            boundary, journal.facts = from_root(comm, self._survey)
+            boundary, journal.facts = from_root(comm, lambda: self._survey(hosts.count(hosts[0]) / comm.size))
         facts = journal.facts
         self.scheme = Scheme(
             request.flow, boundary, request.weights, request.degree, facts["area"], journal.found_speed
@@ -98,10 +100,10 @@ class Stage:
         with journal.progress.phase("results"):
             return self._state(system, y)
 
-    def _survey(self) -> tuple[Any, dict[str, Any]]:
+    def _survey(self, share_on_this_node: float) -> tuple[Any, dict[str, Any]]:
         mesh, request = self.mesh, self._journal.request
         assert mesh is not None
-        _require_memory(mesh, request.degree, self._journal.comm.size)
+        _require_memory(mesh, request.degree, share_on_this_node)
         boundary = resolve_boundary(mesh, request.flow, request.degree)
         request.report._check(mesh, boundary.groups)
         unknowns = Numbering.of(mesh, request.degree).unknowns
@@ -199,14 +201,14 @@ class Stage:
         )
 
 
-def _require_memory(mesh: Mesh, degree: int, ranks: int) -> None:
+def _require_memory(mesh: Mesh, degree: int, share: float) -> None:
     """Refuse a solve whose cell matrices alone cannot fit, rather than wait for the system to kill it."""
     if not hasattr(os, "sysconf"):
         return
-    needed = 12 * float((cell_unknowns(mesh.cell_sizes, degree) ** 2).sum()) / ranks
+    needed = 12 * float((cell_unknowns(mesh.cell_sizes, degree) ** 2).sum()) * share
     present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if needed > present:
         raise InputError(
-            f"{mesh.n_cells:,} cells at degree {degree} need over {needed / 2**30:.0f} GB a rank, and this "
+            f"{mesh.n_cells:,} cells at degree {degree} need over {needed / 2**30:.0f} GB a node, and this "
             f"machine has {present / 2**30:.0f} GB. Use fewer cells, a lower degree, or more nodes."
         )

@@ -88,9 +88,10 @@ class Continuation:
                 break
             self.progress.say(f"  {iteration.reason}; continuing in the Reynolds number with a smaller step")
         reynolds = self.system.scheme.reynolds
+        other_weights = "" if self.system.scheme.balanced else ", or use the 'balanced' weights"
         raise ConvergenceError(
             f"the continuation stalled at Re {level * reynolds:.4g} of {reynolds:.4g}: {iteration.reason}. "
-            "Refine the mesh or raise the degree; or there is no steady flow at this viscosity."
+            f"Refine the mesh or raise the degree{other_weights}; or no steady flow exists."
         )
 
     def _refuse_to_continue(self, iteration: Iteration, hopeless: bool = False) -> None:

@@ -33,7 +33,8 @@ def run(options: Namespace, console: Console) -> None:
 def _in_words(summary: dict[str, Any]) -> Iterator[str]:
     yield (
         f"Solved: {summary['cells']:,} cells, degree {summary['degree']}, {summary['unknowns']:,} unknowns, "
-        f"{summary['newton_steps']} Newton steps, {summary['seconds']['total']:.2f} s"
+        f"{summary['newton_steps']} Newton step{'s' * (summary['newton_steps'] != 1)}, "
+        f"{summary['seconds']['total']:.2f} s"
     )
     errors = summary.get("errors", {})
     yield from _table(
