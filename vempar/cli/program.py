@@ -14,7 +14,7 @@ from vempar.cli.console import Console
 from vempar.cli.parser import COLLECTIVE_COMMANDS, Answer
 from vempar.errors import InputError, VemparError
 from vempar.parallel.comm import Comm
-from vempar.parallel.launch import launch
+from vempar.parallel.launch import launch, skip_network_probes
 from vempar.parallel.signals import StopRequest
 
 _FAULT = 1
@@ -43,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: list[str], console: Console) -> None:
+    skip_network_probes()
     # Alone, MPI starts only for the commands that need it: it takes longer than the others do.
     if launch().size > 1:
         console.join_world()

@@ -30,6 +30,14 @@ def launch() -> Launch:
     return Launch("none", 1, 0)
 
 
+def skip_network_probes() -> None:
+    """On one node Open MPI needs no network, and looking for one takes a quarter of a second."""
+    size = launch().size
+    on_one_node = size == 1 or os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == str(size)
+    if on_one_node and "OMPI_MCA_mtl" not in os.environ:
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+
+
 def limit_threads() -> None:
     """Give each rank one BLAS thread, unless the user set a number."""
     if launch().size == 1 or any(name in os.environ for name in THREAD_VARIABLES):

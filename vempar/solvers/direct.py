@@ -30,6 +30,8 @@ class Direct:
             options.default({"mat_type": "baij"})
             # The system is scaled already (8), and ScaLAPACK does not pay on a few ranks (13).
             options.default({"8": 0, "13": 4 * (system.comm.size <= 4), "14": 30}, "mat_mumps_icntl_")
+            if not system.scheme.degree and system.layout.whole_size < 200_000:
+                options.default({"mat_mumps_icntl_7": 6})  # ordering well would cost more than it saves
         self.description = f"LU by {self._package}"
 
     def set_up(self) -> None:
