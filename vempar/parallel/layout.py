@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from vempar.arrays import Floats, Ints, offsets_of, ranges
 from vempar.parallel.comm import Comm, total
@@ -106,6 +105,8 @@ class Layout:
 
     def _coupled_entities(self) -> tuple[Ints, Ints, Ints]:
         """Pairs of runs of unknowns that share a cell: the first index of each, and the second's length."""
+        from scipy import sparse
+
         mesh = self.part.mesh
         at_corners = mesh.vertices, mesh.cell_edges, mesh._corner_cells
         counts = np.array([len(first) for first in self._firsts.values()])

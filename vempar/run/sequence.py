@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -43,6 +44,8 @@ def run(
     journal = Journal(comm, request, choose_engine(request.solver, comm), progress, stop)
     progress.say(f"engine: {journal.engine} on {comm.size} rank{'s' * (comm.size > 1)}")
     with progress.phase("mesh"):
+        # Every rank needs it later, and the others would now only wait for rank 0.
+        importlib.import_module("scipy.sparse")
         mesh: Any = on_root(comm, lambda: _checked_mesh(source, progress))
         journal.origin = from_root(comm, lambda: mesh.fingerprint)
     stage, guess = (Stage(journal, mesh), None) if restart is None else _resume(journal, mesh, restart)
