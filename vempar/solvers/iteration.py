@@ -76,12 +76,17 @@ class Iteration:
 
     def linear_tolerance(self) -> float:
         """No more digits than the quadratic convergence can use, or the target needs."""
-        enough = 0.1 * max(self.target, self.round_off) / self.norms[-1]
+        enough = self.linear_floor / self.norms[-1]
         if self.linear or not self.scale:
             return max(enough, _FINEST_LINEAR_TOLERANCE)
         useful = min(0.01 * self.norms[-1] / self.scale, 1e-2)
         # A step that would end just short of the target is better solved right to it.
         return max(enough, _FINEST_LINEAR_TOLERANCE) if useful < 1e3 * enough else useful
+
+    @property
+    def linear_floor(self) -> float:
+        """A linear residual this small is as good as zero."""
+        return 0.1 * max(self.target, self.round_off)
 
     @property
     def _near_round_off(self) -> bool:

@@ -104,8 +104,8 @@ class LinearSolver:
         self.matrix.mult(self._in, self._out)
         return self._out.array_r
 
-    def solve(self, right: Floats, accuracy: float) -> Floats:
-        """Solve to a residual of `accuracy`, unless the user gave -ksp_rtol."""
+    def solve(self, right: Floats, accuracy: float, enough: float) -> Floats:
+        """Solve to a residual of `accuracy`, unless the user gave -ksp_rtol; never beyond `enough`."""
         preconditioner, ksp = self._preconditioner, self.ksp
         assert preconditioner is not None
         self._in.array[:] = right
@@ -116,6 +116,9 @@ class LinearSolver:
             # Another Newton step is a better restart than GMRES's own.
             finest = 1e-7 if self._permanent else 0
             ksp.setTolerances(rtol=np.clip(accuracy / norm, finest, 0.1) if norm else 0.1)
+        if not self._options.chosen("ksp_atol"):
+            # A singular system is consistent only up to round-off.
+            ksp.setTolerances(atol=min(enough, 0.1 * norm))
         digits = -math.log10(max(ksp.getTolerances()[0], 1e-16))
         spent = allowance = 0
         if isinstance(preconditioner, Direct) and ksp.getType() != "preonly":

@@ -116,7 +116,8 @@ class PetscEngine:
         tolerance = ksp.getTolerances()[0] if by_petsc else iteration.linear_tolerance()
         ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN)
         try:
-            reduced = self._linear.solve(system.reduce(residual.array_r), tolerance * residual.norm())
+            right = system.reduce(residual.array_r)
+            reduced = self._linear.solve(right, tolerance * residual.norm(), iteration.linear_floor)
         except LinearStall as stall:
             iteration.stop(Outcome.LINEAR_STALL, str(stall))
         except VemparError as error:
