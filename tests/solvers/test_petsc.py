@@ -85,7 +85,9 @@ def test_command_line_beats_the_case_and_the_matrix_is_exactly_preallocated():
     arguments = (
         "--mesh voronoi:60 --set solver.petsc.ksp_type=bcgs -ksp_type gcr -mat_mumps_icntl_14 77 -snes_view"
     )
-    result = mpirun(3, "-m", "vempar", *arguments.split(), "-snes_monitor")
+    result = mpirun(
+        3, "-m", "vempar", *arguments.split(), "-snes_monitor", "-ksp_view", "::ascii_info_detail"
+    )
     assert result.returncode == 0, result.stderr
     assert "SNES Function norm" in result.stdout
     assert "type: gcr" in result.stdout

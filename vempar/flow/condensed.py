@@ -50,10 +50,10 @@ class CondensedCells:
                 for columns, new_columns in runs:
                     bordered[:, new_rows, new_columns] = equations.matrix[cells, rows, columns]
             bordered[:, places, cut - 1] = equations.load[cells]
-            for row, columns in zip(
+            for row, unknowns in zip(
                 (width, width + m), places[-2 * velocity_size :].reshape(2, -1), strict=True
             ):
-                bordered[:, row : row + m, columns] = equations.value[cells]
+                bordered[:, row : row + m, unknowns] = equations.value[cells]
             self._recovery[cells] = _solve(bordered[:, cut:, cut:], bordered[:, cut:, :cut])
             eliminated = bordered[:, :cut, cut:] @ self._recovery[cells]
             np.subtract(bordered[:, :cut, :cut], eliminated, out=self._reduced[cells])
@@ -72,8 +72,9 @@ class CondensedCells:
         self._feedback *= -1
         self._z_offset *= -1
         self.z_shape = self._z_offset.shape
-        self._slope = self._inverse = np.zeros(0)
-        self._scale = np.ones(1)
+        self._slope: Floats = np.zeros(0)
+        self._inverse: Floats = np.zeros(0)
+        self._scale: Floats = np.ones(1)
 
     def rescale(self, scale: Floats) -> None:
         """Change to the unknowns scale · x, and divide their equations by it."""

@@ -43,7 +43,7 @@ class TractionRows:
 
         # Each row keeps its diagonal entry, and with it the scale of its neighbours.
         diagonal = condensed.matrix[at, self.rows, self.rows]
-        self._weights = diagonal * signs[self.cells, sides, None, None] ** np.arange(1, k + 2)
+        self._weights: Floats = diagonal * signs[self.cells, sides, None, None] ** np.arange(1, k + 2)
         traction = transpose(boundary.whole.data[boundary.places[self.cells, sides], :-1]) / stress_unit
         condensed.matrix[at, self.rows] = 0
         condensed.tests[at, self.rows] = 0

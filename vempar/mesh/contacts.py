@@ -48,7 +48,7 @@ def find_contacts(soup: Soup, relative: float = TOUCHING) -> Contacts:
     other = np.where(nearest[:, 0] == index, nearest[:, 1], nearest[:, 0])
     mutual = (other[other] == index) & (index < other)
     twins = _contacts_among(soup, free[mutual], free[other[mutual]], relative)
-    twins = twins.select(~twins.hanging.any(axis=(1, 2)))
+    twins = twins.select(~np.asarray(twins.hanging.any(axis=(1, 2))))
 
     rest = free[~np.isin(free, twins.edges)]
     found = [twins, *(_contacts_among(soup, *pair, relative) for pair in near_pairs(soup, rest))]

@@ -78,7 +78,7 @@ def plane_soup(points: ArrayLike, sizes: Ints, vertices: Ints, notes: list[str])
             f"uses point {vertices[missing][0]}, which is out of range",
             f"There are {len(coordinates)} points, also counted from 0: check where the numbering starts.",
         )
-    if (wild := ~(np.abs(coordinates) < _LARGEST_COORDINATE).all(axis=1)[vertices]).any():
+    if (wild := ~(np.abs(coordinates[vertices]) < _LARGEST_COORDINATE).all(axis=1)).any():
         fault = f"has the point {coordinates[vertices[wild][0]].tolist()}, which is not finite or too large"
         raise cell_error(np.unique(cells[wild]), fault, "Correct its coordinates.")
     if coordinates.shape[1] == 3 and coordinates[:, 2].any():

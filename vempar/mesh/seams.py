@@ -16,7 +16,7 @@ _NARROW = 1e-2
 def stitch(soup: Soup, named: Bools, notes: list[str]) -> Soup:
     """Merge duplicate points and list hanging ones. `named` marks the input's edges that have a name."""
     contacts = find_contacts(soup)
-    contacts = contacts.select(~named[soup.sources[contacts.edges]].all(axis=1))
+    contacts = contacts.select(~np.asarray(named[soup.sources[contacts.edges]].all(axis=1)))
     if not len(contacts.edges):
         return soup
     contacts = contacts.select(~_slits(soup, contacts))

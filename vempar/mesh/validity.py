@@ -68,7 +68,7 @@ def _meets_itself(polygons: Floats, tolerance: Floats) -> Bools:
             meets |= straddles(height, end_height, tolerance) & straddles(
                 cross(start, other), cross(start - sides, other), tolerance
             )
-    return meets.any(axis=1)
+    return np.asarray(meets.any(axis=1))
 
 
 def straddles(first: Floats, second: Floats, tolerance: Floats) -> Bools:

@@ -147,7 +147,11 @@ def _explained() -> Iterator[None]:
     """Turn PETSc's own errors into short ones, where the user can mend the cause."""
     try:
         yield
-    except PETSc.Error as error:
+    except PETSc.Error as outer:
+        # Newer versions wrap what a Python callback raised.
+        error = outer
+        while isinstance(error.__cause__, PETSc.Error):
+            error = error.__cause__
         lines = [line.split("]", 1)[-1].strip() for line in str(error).splitlines()[1:]]
         text = " ".join(line for line in lines if "() at " not in line) or f"error {error.ierr}"
         if error.ierr in _OPTION_ERRORS:
