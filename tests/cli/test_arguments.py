@@ -43,7 +43,6 @@ def test_negative_values_stay_with_their_option():
         ("solve cavity --dual", "option of 'vempar solve' '--dual'"),
         ("-degree 2", "write '--degree'"),
         ("--snes_monitor", "write '-snes_monitor'"),
-        ("-options_file missing.txt", "'missing.txt' of '-options_file' does not exist"),
         ("-n 4", "mpirun -n"),
         ("-o out", "unknown option '-o'"),
         ("--degree two", "'two'"),

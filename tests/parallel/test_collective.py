@@ -54,7 +54,8 @@ def test_all_ranks_give_the_answer_of_one(alone, is_open, cells, solver):
     # The vertices include those on the partition's boundaries.
     assert together.pressure(mesh.points) == pytest.approx(single.pressure(mesh.points), abs=1e-8)
     assert together.force("top") == pytest.approx(single.force("top"), abs=1e-8)
-    assert together.errors == pytest.approx(single.errors, rel=1e-6)
+    # On two cells the channel's velocity is exact, and its errors are round-off.
+    assert together.errors == pytest.approx(single.errors, rel=1e-6, abs=1e-10)
 
 
 @pytest.mark.parametrize("subdivide", [0, 2])

@@ -54,6 +54,9 @@ def test_a_missing_options_file_is_refused_on_all_ranks():
     result = mpirun(2, "-c", program, env={"PETSC_OPTIONS": "-options_file absent.opts"}, timeout=60)
     assert result.returncode == 2
     assert "absent.opts" in result.stderr
+    result = mpirun(2, "-m", "vempar", "-options_file", "missing.txt", timeout=60)
+    assert result.returncode == 2
+    assert "'missing.txt' of '-options_file' does not exist" in result.stderr
 
 
 @pytest.mark.parametrize("solves", [40, pytest.param(200, marks=pytest.mark.slow)])

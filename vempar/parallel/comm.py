@@ -86,8 +86,8 @@ def _start_mpi_under_srun() -> None:
         parts = subprocess.run(["ompi_info", "--parsable"], capture_output=True, text=True).stdout
         if "mca:pmix:s1" not in parts and "mca:pmix:s2" not in parts:
             raise InputError(
-                f"srun started this without PMIx: the launcher does not match the MPI library, {library}. "
-                "Use srun --mpi=pmix, or that library's own mpirun."
+                f"srun started {launch().size} processes without PMIx: the launcher does not match the MPI "
+                f"library, {library}. Use srun --mpi=pmix, or that library's own mpirun."
             )
     MPI.Init_thread()
 
