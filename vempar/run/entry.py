@@ -12,6 +12,7 @@ from vempar.flow.problem import Flow
 from vempar.flow.weights import Weights
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, resolve, together
+from vempar.parallel.launch import one_thread
 from vempar.parallel.signals import StopRequest
 from vempar.progress import Progress
 from vempar.results.report import Report
@@ -58,7 +59,7 @@ def solve(
     comm = resolve(comm)
     progress = Progress(log if comm.rank == 0 else None)
     # Overflow is not warned of: it ends in a NaN, which is reported as the solve's failure.
-    with StopRequest() as stop, np.errstate(all="ignore"):
+    with StopRequest() as stop, one_thread(), np.errstate(all="ignore"):
         with together(comm):
             request = Request(
                 flow,
