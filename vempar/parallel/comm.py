@@ -61,15 +61,19 @@ def world() -> Comm:
             ) from None
         return SerialComm()
     if started.size > 1 and MPI.COMM_WORLD.size == 1:
-        library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 ")
         raise InputError(
             f"{started.launcher} started {started.size} processes, but each is rank 0 of 1: the launcher "
-            f"does not match the MPI library, {' '.join(library.split())}. Use that library's own mpirun "
+            f"does not match the MPI library, {library_name(MPI)}. Use that library's own mpirun "
             "(with srun, try --mpi=pmix), or rebuild mpi4py and petsc4py with the launcher's MPI."
         )
     if MPI.COMM_WORLD.size > 1:
         _abort_on_uncaught_exception(MPI.COMM_WORLD)
     return MPI.COMM_WORLD
+
+
+def library_name(mpi: Any) -> str:
+    """The name and version of the library behind mpi4py's `MPI` module."""
+    return " ".join(mpi.Get_library_version().splitlines()[0].split(",")[0].strip("\0 ").split())
 
 
 def _start_mpi_under_srun() -> None:
@@ -81,7 +85,7 @@ def _start_mpi_under_srun() -> None:
     mpi4py.rc(initialize=False, finalize=True)
     from mpi4py import MPI
 
-    library = MPI.Get_library_version().split(",")[0]
+    library = library_name(MPI)
     if library.startswith("Open MPI v4") and shutil.which("ompi_info"):
         parts = subprocess.run(["ompi_info", "--parsable"], capture_output=True, text=True).stdout
         if "mca:pmix:s1" not in parts and "mca:pmix:s2" not in parts:

@@ -10,6 +10,7 @@ import numpy as np
 from vempar.arrays import Floats, Ints, ranges
 from vempar.elements.batches import batches
 from vempar.elements.quadrature import polygon_rule
+from vempar.mesh.formats.vtk_cells import TRIANGLE
 from vempar.mesh.formats.vtu_stream import Column, grid_document, mesh_document
 from vempar.mesh.triangulate import triangulate
 from vempar.parallel.exchange import blocks_in_order
@@ -23,7 +24,6 @@ _ARRAYS = {
     "pseudostress": ("sigma_hat", 9, [0, 1, 3, 4]),
     "vorticity": ("vorticity", 1, [0]),
 }
-_TRIANGLE = 5
 
 
 def vtu_text(fields: Fields, cell_data: dict[str, Any], subdivide: int) -> Iterator[str]:
@@ -106,7 +106,7 @@ def _subdivided(
         *(Column.of(name, data[parents]) for name, data in cell_data.items()),
     ]
     vertices = (len(lattice) * np.arange(count)[:, None, None] + pieces).ravel()
-    topology = vertices, 3 * np.arange(1, len(parents) + 1), np.full(len(parents), _TRIANGLE)
+    topology = vertices, 3 * np.arange(1, len(parents) + 1), np.full(len(parents), TRIANGLE)
     return streams, grid_document(coordinates, topology, [], on_points, on_cells)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from vempar.errors import InputError
 from vempar.flow.system import System
-from vempar.parallel.comm import Comm, SerialComm, world
+from vempar.parallel.comm import Comm, SerialComm, library_name, world
 from vempar.progress import Progress
 from vempar.solvers.iteration import Engine
 from vempar.solvers.settings import Solver
@@ -104,7 +104,7 @@ def versions() -> dict[str, str]:
     found |= {"numpy": numpy.__version__, "scipy": scipy.__version__}
     if mpi := sys.modules.get("mpi4py.MPI"):
         found["mpi4py"] = sys.modules["mpi4py"].__version__
-        found["mpi"] = " ".join(mpi.Get_library_version().splitlines()[0].split(",")[0].strip("\0").split())
+        found["mpi"] = library_name(mpi)
     if petsc := sys.modules.get("petsc4py.PETSc"):
         found["petsc4py"] = sys.modules["petsc4py"].__version__
         found["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
