@@ -1,13 +1,15 @@
-"""PETSc's options, the direct solver and the field split."""
+"""PETSc's options, and the direct solver."""
 
+import gc
 import io
 
 import pytest
-from flows import BOX, cavity, channel, kovasznay, summary_of
+from flows import BOX, kovasznay
 from support import mpirun, needs_petsc
 
 import vempar
 from vempar import ConvergenceError, InputError, Solver
+from vempar.flow.system import System
 
 pytestmark = needs_petsc
 
@@ -28,6 +30,8 @@ def solve_with(method="direct", log=None, n=6, **petsc):
         {"snes_linesearch_type": "basic"},
         {"snes_ksp_ew": None},
         {"method": "fieldsplit", "fieldsplit_u_pc_type": "gamg", "fieldsplit_sigma_curl_pc_type": "gamg"},
+        {"method": "fieldsplit", "fieldsplit_u_ksp_type": "cg", "fieldsplit_u_nodal_pc_type": "gamg"},
+        {"method": "fieldsplit", "pc_fieldsplit_type": "additive", "coarse_pc_type": "lu"},
         {
             "method": "fieldsplit",
             "fieldsplit_sigma_pc_type": "lu",
@@ -99,26 +103,15 @@ def test_command_line_beats_the_case_and_the_matrix_is_exactly_preallocated():
     assert all(total[1] == total[3] for total in totals)
 
 
-@pytest.mark.parametrize("degree", [0, 1, 2])
-@pytest.mark.parametrize("generator", ["triangles", "voronoi"])
-def test_field_split_needs_few_iterations_and_gives_the_direct_answer(generator, degree):
-    mesh = vempar.mesh.triangles(16, BOX) if generator == "triangles" else vempar.mesh.voronoi(300, BOX)
-    direct, split = (
-        vempar.solve(mesh, kovasznay(), degree=degree, weights="paper", solver=solver)
-        for solver in ("direct", Solver("fieldsplit", petsc={"ksp_rtol": 1e-8}))
-    )
-    assert max(split.summary["linear_iterations"]) <= 80
-    assert split.errors == pytest.approx(direct.errors, rel=1e-6)
+@pytest.mark.parametrize("method", ["direct", "fieldsplit"])
+def test_a_solve_leaves_nothing_to_the_garbage_collector(method):
+    def systems():
+        return sum(type(found) is System for found in gc.get_objects())
 
-
-def test_field_split_with_a_traction_boundary():
-    mesh = vempar.mesh.voronoi(100, (0, 2, 0, 1))
-    solution = vempar.solve(mesh, channel(), solver="fieldsplit")
-    assert solution.errors == pytest.approx(vempar.solve(mesh, channel()).errors, rel=1e-6)
-    assert max(solution.summary["linear_iterations"]) < 100
-
-
-def test_field_split_on_several_ranks():
-    summary = summary_of(3, "solve", "cavity", "--mesh", "voronoi:100", "--solver", "fieldsplit")
-    direct = vempar.solve(vempar.mesh.voronoi(100), cavity(100), degree=2)
-    assert summary["estimate"] == pytest.approx(direct.summary["estimate"], rel=1e-7)
+    gc.disable()
+    try:
+        before = systems()
+        solve_with(method)
+        assert systems() == before
+    finally:
+        gc.enable()

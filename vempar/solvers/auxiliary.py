@@ -1,4 +1,4 @@
-"""The two auxiliary spaces of the σ block, as maps into its unknowns (after Hiptmair and Xu)."""
+"""The subspaces in which the field split corrects, as maps into the unknowns of σ and of u."""
 
 from __future__ import annotations
 
@@ -6,64 +6,125 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
+from scipy import sparse
 
 from vempar.arrays import Floats, Ints, offsets_of
 from vempar.elements.edges import lagrange_coefficients
 from vempar.flow.system import System
-from vempar.parallel.numbering import EDGE, POINT, Section
+from vempar.parallel.numbering import EDGE, POINT
+from vempar.solvers.splines import covering_splines
 
 
 class AuxiliarySpaces:
-    """Both maps act edge by edge, and leave alone the edges on which a traction fixes σ n."""
+    """A *node* is a point or one of an edge's k inner points, where the velocity space has its values.
+
+    The maps into σ act edge by edge, and leave alone the edges on which a traction fixes σ n.
+    """
 
     def __init__(self, system: System) -> None:
-        self._layout = layout = system.layout
-        part, boundary = layout.part, system.scheme.boundary
-        self._mesh, self._degree = part.mesh, layout.numbering.degree
+        self._comm, self._part = system.comm, system.layout.part
+        part, boundary, layout = self._part, system.scheme.boundary, system.layout
+        mesh, k = part.mesh, system.scheme.degree
+        self._degree, self._area = k, system.scheme.area
         self._edges = np.flatnonzero(part.owners[EDGE] == part.rank)
-        self._stress_bounds = offsets_of(np.array(system.comm.allgather(layout.stress_size)))
-        slots = layout.slots[layout.numbering.indices(Section.EDGE_STRESS, self._edges)]
-        self._rows = layout.used[slots] - layout.first + self._stress_bounds[part.rank]
+        self._ends = mesh.edges[self._edges]
+        self._lengths = mesh.edge_lengths[self._edges, None, None] / system.scheme.length
+        inner = mesh.n_points + np.arange(k * len(self._edges)).reshape(len(self._edges), k)
+        self._edge_nodes = np.hstack([self._ends[:, :1], inner, self._ends[:, 1:]])
+        self._owned_nodes = np.append(np.flatnonzero(part.owners[POINT] == part.rank), inner)
+        along = np.linspace(0, 1, k + 2)[1:-1]
+        hats = _by_edges(np.column_stack([1 - along, along]), self._ends, mesh.n_points)
+        self._from_points = sparse.vstack([sparse.identity(mesh.n_points), hats], "csr")
+
+        scale = system.scale[np.searchsorted(layout.used, layout.first) :][: layout.size]
         free = ~np.isin(part.ids[EDGE][self._edges], boundary.edges[boundary.open])
-        self._row_scale = system.scale[slots] * free[:, None, None]
-        self._lengths = self._mesh.edge_lengths[self._edges] / system.scheme.length
+        self._stress_scale = scale[: layout.stress_size] * np.repeat(free, 2 * (k + 1))
+        self._velocity_scale = scale[layout.stress_size :]
 
     def curl(self) -> Any:
-        """From the point and edge values of two stream functions, in the velocity's own layout."""
-        layout, k = self._layout, self._degree
-        ends = layout.numbering.indices(Section.POINT_VELOCITY, self._mesh.edges[self._edges])
-        inner = layout.numbering.indices(Section.EDGE_VELOCITY, self._edges)
-        nodes = layout.used[layout.slots[np.concatenate([ends[:, 0], inner, ends[:, 1]], axis=2)]]
-        columns = nodes - self._stress_bounds[np.searchsorted(layout.bounds, nodes, side="right")]
+        """Into σ, from two stream functions' values at the nodes."""
+        part = self._part
+        counts = part.owned_counts[:, POINT] + self._degree * part.owned_counts[:, EDGE]
+        starts = offsets_of(counts)
+        inner = np.arange(starts[part.rank] + part.owned_counts[part.rank, POINT], starts[part.rank + 1])
+        nodes = np.append(starts[part.owners[POINT]] + part.places[POINT], inner)
+        return self._distributed(_paired(self._node_curl(), self._stress_scale), nodes, counts, 2)
+
+    def linear_curl(self) -> Any:
+        """Into σ, from two stream functions that are linear on each edge."""
+        slope = np.eye(self._degree + 1, 1) * [-1, 1] / self._lengths
+        return self._on_points(_paired(self._by_points(slope), self._stress_scale), 2)
+
+    def linear_stress(self) -> Any:
+        """Into σ, from continuous tensors that are linear on each edge."""
+        hats = np.eye(self._degree + 1, 2) @ lagrange_coefficients(1)
+        normals = self._part.mesh.edge_normals[self._edges]
+        x, y = (self._by_points(hats * normals[:, axis, None, None]) for axis in range(2))
+        return self._on_points(_paired(_interleaved(x, y), self._stress_scale), 4)
+
+    def linear_velocity(self) -> Any:
+        """Into u, from velocities that are linear on each edge."""
+        return self._on_points(_paired(self._from_points[self._owned_nodes], self._velocity_scale), 2)
+
+    def smooth_flows(self, count: float) -> Any:
+        """Into σ and u together, from two stream functions and a velocity in about `count` splines each."""
+        nodes = self._from_points @ self._part.mesh.points
+        splines = covering_splines(self._comm, nodes, self._owned_nodes, self._area, count)
+        stress, velocity = self._node_curl() @ splines, splines[self._owned_nodes]
+        rows = sparse.vstack([_interleaved(stress, 0 * stress), _interleaved(0 * velocity, velocity)], "csr")
+        rows = _paired(rows, np.append(self._stress_scale, self._velocity_scale))
+        size = splines.shape[1]
+        counts = np.diff(np.linspace(0, size, self._comm.size + 1).astype(int))
+        return self._distributed(rows, np.arange(size), counts, 4)
+
+    def _node_curl(self) -> Any:
         # curl φ·n is the derivative of φ along the edge.
-        norms = np.sqrt(2 * np.arange(k + 2) + 1)
+        norms = np.sqrt(2 * np.arange(self._degree + 2) + 1)
         slopes = 2 * np.polynomial.legendre.legder(np.diag(norms)) / norms[:-1, None]
-        moments = slopes @ lagrange_coefficients(k + 1) / self._lengths[:, None, None]
-        return self._matrix(columns, moments, layout.size - layout.stress_size, 2)
+        moments = slopes @ lagrange_coefficients(self._degree + 1) / self._lengths
+        return _by_edges(moments, self._edge_nodes, self._from_points.shape[0])
 
-    def nodal(self) -> Any:
-        """From continuous tensors that are linear on each edge, with four values at a point."""
-        part, k = self._layout.part, self._degree
-        places = offsets_of(part.owned_counts[:, POINT])[part.owners[POINT]] + part.places[POINT]
-        ends = 4 * places[self._mesh.edges[self._edges]]
-        columns = (ends[:, None, :, None] + np.arange(4).reshape(2, 1, 2)).reshape(-1, 2, 4)
-        hats = np.zeros((k + 2, 2))
-        hats[:2] = lagrange_coefficients(1)
-        moments = hats[: k + 1, :, None] * self._mesh.edge_normals[self._edges, None, None]
-        return self._matrix(
-            columns, moments.reshape(-1, k + 1, 4), 4 * part.owned_counts[part.rank, POINT], 4
-        )
+    def _by_points(self, moments: Floats) -> Any:
+        return _by_edges(moments, self._ends, self._part.mesh.n_points)
 
-    def _matrix(self, columns: Ints, moments: Floats, owned_columns: int, block_size: int) -> Any:
-        """`moments` (edges, k + 1, c) serves both rows of σ, each with its own `columns` (edges, 2, c)."""
-        width = columns.shape[-1]
-        sizes = (self._layout.stress_size, None), (int(owned_columns), None)
-        matrix = PETSc.Mat().createAIJ(
-            sizes, bsize=(2, block_size), nnz=(width, width), comm=self._layout.comm
-        )
-        if len(columns):
-            values = self._row_scale[..., None] * moments[:, None]
-            indices = (a.reshape(2 * len(columns), -1).astype(PETSc.IntType) for a in (self._rows, columns))
-            matrix.setValuesRCV(*indices, values.reshape(2 * len(columns), -1))
-        matrix.assemble()
-        return matrix
+    def _on_points(self, rows: Any, width: int) -> Any:
+        part = self._part
+        counts = part.owned_counts[:, POINT]
+        points = offsets_of(counts)[part.owners[POINT]] + part.places[POINT]
+        return self._distributed(rows, points, counts, width)
+
+    def _distributed(self, rows: Any, places: Ints, counts: Ints, width: int) -> Any:
+        """This rank's `rows` as a Mat. Their columns come in groups of `width`, which go to `places`."""
+        columns = width * places[rows.indices // width] + rows.indices % width
+        sizes = (rows.shape[0], None), (width * int(counts[self._comm.rank]), None)
+        rows = sparse.csr_matrix((rows.data, columns, rows.indptr), (rows.shape[0], width * counts.sum()))
+        return petsc_matrix(self._comm, rows, sizes, (2, width))
+
+
+def petsc_matrix(comm: Any, rows: Any, sizes: Any, block_sizes: Any) -> Any:
+    """A distributed Mat from each rank's rows in CSR form, with global columns."""
+    rows.sort_indices()
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    return PETSc.Mat().createAIJ(sizes, block_sizes, csr=csr, comm=comm)
+
+
+def _by_edges(blocks: Floats, columns: Ints, size: int) -> Any:
+    """(edges · r, size) from each edge's block (r, c) and its `columns` (edges, c)."""
+    blocks, columns = np.broadcast_arrays(blocks, columns[:, None])
+    rows, width = blocks.shape[0] * blocks.shape[1], blocks.shape[2]
+    matrix = sparse.csr_matrix(
+        (blocks.flatten(), columns.flatten(), width * np.arange(rows + 1)), (rows, size)
+    )
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _interleaved(even: Any, odd: Any) -> Any:
+    return (sparse.kron(even, [[1, 0]], "csr") + sparse.kron(odd, [[0, 1]], "csr")).tocsr()
+
+
+def _paired(scalar: Any, scale: Floats) -> Any:
+    """The same map for both components, interleaved, into the scaled unknowns."""
+    matrix = sparse.kron(scalar, sparse.identity(2), "csr")
+    matrix.data = matrix.data * np.repeat(scale, np.diff(matrix.indptr))
+    return matrix

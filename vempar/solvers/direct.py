@@ -10,6 +10,7 @@ from vempar.errors import ConvergenceError, InputError
 from vempar.flow.system import System
 from vempar.progress import Progress
 from vempar.solvers.options import Options
+from vempar.solvers.preconditioner import Preconditioner
 
 PACKAGES = ("mumps", "superlu_dist", "strumpack", "mkl_cpardiso")
 _WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
@@ -18,11 +19,11 @@ _CAUSES = dict.fromkeys((-7, -13, -19), "out of memory") | dict.fromkeys((-6, -1
 _BREAK_EVEN = 15
 
 
-class Direct:
+class Direct(Preconditioner):
     advice = "Try another package with -pc_factor_mat_solver_type, or --solver fieldsplit"
 
     def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
-        self._ksp, self._options, self._progress = ksp, options, progress
+        super().__init__(ksp, system, options, progress)
         self._package = options.chosen("pc_factor_mat_solver_type") or _best_package(system.comm.size)
         options.default({"pc_type": "lu", "pc_factor_mat_solver_type": self._package, "ksp_max_it": 100})
         if self._package == "mumps":
@@ -48,12 +49,9 @@ class Direct:
             cause = _CAUSES.get(status, "see its manual")
             raise ConvergenceError(f"the factorisation failed: MUMPS error {status}, {cause}. {self.advice}.")
 
-    def allowance(self, expected_iterations: float) -> int:
-        """How many iterations to try with the old factors."""
-        return 2 * _BREAK_EVEN if expected_iterations <= _BREAK_EVEN else 0
-
-    def close(self) -> None:
-        """The factors belong to the KSP."""
+    def allowance(self, iterations_per_digit: float, digits: float) -> int:
+        worth_trying = digits * iterations_per_digit <= _BREAK_EVEN and self._ksp.getType() != "preonly"
+        return 2 * _BREAK_EVEN if worth_trying else 0
 
     def _mumps_status(self) -> int:
         return self._ksp.getPC().getFactorMatrix().getMumpsInfog(1) if self._package == "mumps" else 0

@@ -16,27 +16,11 @@ from vempar.progress import Progress
 from vempar.solvers.direct import Direct
 from vempar.solvers.fieldsplit import FieldSplit
 from vempar.solvers.options import Options, constant_name
+from vempar.solvers.preconditioner import Preconditioner
 
 
 class LinearStall(Exception):
     """The Krylov method did not reach its tolerance, even with a new preconditioner."""
-
-
-class UsersPreconditioner:
-    """Whatever -pc_type names, set up anew for every Jacobian."""
-
-    advice = "Try a stronger -pc_type, or drop that option"
-
-    def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
-        self._ksp, self._progress = ksp, progress
-        self.description = f"-pc_type {options.chosen('pc_type')}"
-
-    def set_up(self) -> None:
-        with self._progress.phase("preconditioner"):
-            self._ksp.setUp()
-
-    def close(self) -> None:
-        """The preconditioner belongs to the KSP."""
 
 
 class LinearSolver:
@@ -45,13 +29,16 @@ class LinearSolver:
     def __init__(self, system: System, options: Options, progress: Progress, counts: list[int]) -> None:
         self._system, self._options, self._progress, self._counts = system, options, progress, counts
         self._owned: list[Any] = []
-        self._preconditioner: Direct | FieldSplit | UsersPreconditioner | None = None
+        self._preconditioner: Preconditioner | None = None
         self._iterations_per_digit = math.inf
+        self._holds_stokes = False
+        # The convecting velocity in the matrix, and in the preconditioner.
+        self._wind = self._set_up_wind = np.full(2 * system.layout.part.mesh.n_cells, np.nan)
 
     def build(self, method: str) -> None:
         system, options = self._system, self._options
-        kinds: dict[str, Any] = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
-        kind = kinds.get(options.chosen("pc_type") or method, UsersPreconditioner)
+        kinds: dict[str, type[Preconditioner]] = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
+        kind = kinds.get(options.chosen("pc_type") or method, Preconditioner)
         self.matrix, self.ksp = PETSc.Mat().create(comm=system.comm), PETSc.KSP().create(comm=system.comm)
         self._owned += [self.ksp, self.matrix]
         self._preconditioner = preconditioner = kind(self.ksp, system, options, self._progress)
@@ -64,8 +51,7 @@ class LinearSolver:
 
         self.ksp.setFromOptions()
         self._max_iterations = self.ksp.getTolerances()[3]
-        self._permanent = kind is FieldSplit
-        if self._permanent:
+        if preconditioner.starts_from_stokes:
             level, system.level = system.level, 0.0
             self.assemble(np.zeros(system.size))
             system.level = level
@@ -87,6 +73,10 @@ class LinearSolver:
         matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
 
     def assemble(self, y: Floats) -> None:
+        inertia = self._system.level * self._system.scheme.inertia
+        if self._holds_stokes and not inertia:
+            return
+        self._holds_stokes, self._wind = not inertia, inertia * self._system.mean_velocities(y).ravel()
         with self._progress.phase("assembly"):
             if self.matrix.assembled:
                 self.matrix.zeroEntries()
@@ -113,20 +103,17 @@ class LinearSolver:
         if not math.isfinite(norm):
             raise LinearStall("the Jacobian is NaN or infinite")
         if not self._options.chosen("ksp_rtol"):
-            # Another Newton step is a better restart than GMRES's own.
-            finest = 1e-7 if self._permanent else 0
+            finest = preconditioner.finest_tolerance
             ksp.setTolerances(rtol=np.clip(accuracy / norm, finest, 0.1) if norm else 0.1)
         if not self._options.chosen("ksp_atol"):
             # A singular system is consistent only up to round-off.
             ksp.setTolerances(atol=min(enough, 0.1 * norm))
         digits = -math.log10(max(ksp.getTolerances()[0], 1e-16))
-        spent = allowance = 0
-        if isinstance(preconditioner, Direct) and ksp.getType() != "preonly":
-            allowance = preconditioner.allowance(digits * self._iterations_per_digit)
+        spent, allowance = 0, preconditioner.allowance(self._iterations_per_digit, digits)
         if allowance:
             spent = self._run(min(allowance, self._max_iterations))
         if not allowance or ksp.getConvergedReason() < 0:
-            if not self._permanent:
+            if not self._is_current(preconditioner.tolerated_drift):
                 self._renew()
             spent += self._run(self._max_iterations)
         self._counts.append(spent)
@@ -150,11 +137,16 @@ class LinearSolver:
         if self._preconditioner is not None:
             self._preconditioner.close()
 
+    def _is_current(self, drift: float) -> bool:
+        norm = self._system.layout.norm
+        return drift > 0 and norm(self._wind - self._set_up_wind) <= drift * norm(self._wind)
+
     def _renew(self) -> None:
         assert self._preconditioner is not None
         self.ksp.setOperators(self.matrix)
         self.ksp.getPC().setReusePreconditioner(False)
         self._preconditioner.set_up()
+        self._set_up_wind = self._wind
 
     def _run(self, limit: int) -> int:
         self.ksp.getPC().setReusePreconditioner(True)
