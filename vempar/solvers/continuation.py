@@ -123,7 +123,8 @@ class Continuation:
     ) -> tuple[Floats, Iteration]:
         norm = self.system.layout.norm
 
-        def observe(step: int, residual: float, iterate: Floats) -> None:
+        def observe(iteration: Iteration, iterate: Floats) -> None:
+            step, residual = iteration.steps, iteration.norms[-1]
             iteration.round_off = _ROUND_OFF * norm(iterate)
             counts = self.tally.linear_iterations
             work = f"  linear iterations {counts[-1]}" if step and counts else ""

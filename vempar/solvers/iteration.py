@@ -30,7 +30,7 @@ class Iteration:
         scale: the size of the nonlinear terms, or of the data in a linear problem.
         target: the residual norm that counts as converged.
         round_off: about the least norm that the arithmetic allows.
-        observe: is told each step's number, residual norm and iterate.
+        observe: is given this record and the iterate after each step, and may update `round_off`.
         linear: whether the problem is linear, so that one accurate step is best.
     """
 
@@ -38,7 +38,7 @@ class Iteration:
     target: float
     round_off: float
     max_steps: int
-    observe: Callable[[int, float, Floats], None]
+    observe: Callable[[Iteration, Floats], None]
     linear: bool = False
     norms: list[float] = field(default_factory=list)
     outcome: Outcome = Outcome.RUNNING
@@ -54,7 +54,7 @@ class Iteration:
         if not math.isfinite(norm):
             self.stop(Outcome.STALLED, "the residual is NaN or infinite")
             return False
-        self.observe(self.steps, norm, y)
+        self.observe(self, y)
         slowed = self.steps > 0 and norm > 0.5 * self.norms[-2]
         if norm <= max(self.target, self.round_off) or (slowed and self._near_round_off):
             self.outcome = Outcome.CONVERGED

@@ -74,8 +74,12 @@ class PetscEngine:
         self._y.array[:] = y
         if self._options.chosen("snes_max_it") and not iteration.linear:
             iteration.max_steps = self._snes.getTolerances()[3]
-        with self._progress.phase("linear_solves"), _explained():
-            self._snes.solve(None, self._y)
+        try:
+            with self._progress.phase("linear_solves"), _explained():
+                self._snes.solve(None, self._y)
+        finally:
+            # It refers to this engine, and a cycle would keep the whole system until a garbage collection.
+            del self._iteration
         if self._error is not None:
             raise self._error
         y = self._y.array_r.copy()
