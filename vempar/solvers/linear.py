@@ -1,4 +1,4 @@
-"""The distributed Mat, and the KSP that users' options reach."""
+"""The KSP that users' options reach, and when its preconditioner is renewed."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from vempar.arrays import Floats
-from vempar.errors import ConvergenceError, InputError
+from vempar.errors import ConvergenceError
 from vempar.flow.system import System
-from vempar.parallel.comm import largest
 from vempar.progress import Progress
 from vempar.solvers.direct import Direct
 from vempar.solvers.fieldsplit import FieldSplit
+from vempar.solvers.matrix import fill, preallocate
 from vempar.solvers.options import Options, constant_name
 from vempar.solvers.preconditioner import Preconditioner
 
@@ -45,7 +45,7 @@ class LinearSolver:
         self._progress.say(f"linear solver: {preconditioner.description}")
         options.default({"mat_type": "aij", "ksp_type": "fgmres"})
         with self._progress.phase("assembly"):
-            self._preallocate()
+            preallocate(self.matrix, system.layout)
         self._in, self._out = self.matrix.createVecs()
         self._owned += [self._in, self._out]
 
@@ -57,37 +57,13 @@ class LinearSolver:
             system.level = level
             self._renew()
 
-    def _preallocate(self) -> None:
-        layout, matrix = self._system.layout, self.matrix
-        lengths = layout.row_lengths()
-        most = np.iinfo(PETSc.IntType).max
-        if max(layout.whole_size, largest(layout.comm, float(np.sum(lengths)))) > most:
-            raise InputError(
-                f"the matrix is too large for this PETSc's indices (at most {most} entries a rank). "
-                "Use more ranks, or a PETSc configured with --with-64-bit-indices."
-            )
-        matrix.setSizes([(layout.size, layout.whole_size)] * 2, bsize=1 if layout.multiplier else 2)
-        matrix.setFromOptions()
-        block = matrix.getBlockSize() if "baij" in matrix.getType() else 1
-        matrix.setPreallocationNNZ(tuple((n[::block] // block).astype(PETSc.IntType) for n in lengths))
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-
     def assemble(self, y: Floats) -> None:
         inertia = self._system.level * self._system.scheme.inertia
         if self._holds_stokes and not inertia:
             return
         self._holds_stokes, self._wind = not inertia, inertia * self._system.mean_velocities(y).ravel()
         with self._progress.phase("assembly"):
-            if self.matrix.assembled:
-                self.matrix.zeroEntries()
-            block = self.matrix.getBlockSize()
-            for rows, columns, values in self._system.linearise(y):
-                if values.size:
-                    rows, columns = (
-                        (a[:, ::block] // block).astype(PETSc.IntType, "C") for a in (rows, columns)
-                    )
-                    self.matrix.setValuesBlockedRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
-            self.matrix.assemble()
+            fill(self.matrix, self._system.layout, self._system.linearise(y))
 
     def multiply(self, vector: Floats) -> Floats:
         self._in.array[:] = vector

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from vempar.arrays import Floats, Ints
 from vempar.parallel.comm import Comm, total
@@ -46,6 +45,8 @@ def _cumulative_shares(comm: Comm, coordinates: Floats) -> Floats:
 
 def _on_axis(coordinates: Floats, shares: Floats, pieces: int) -> tuple[Ints, Floats]:
     """The indices and the values (n, degree + 1) of the splines that are not zero at each coordinate."""
+    from scipy.interpolate import BSpline
+
     inner = np.interp(np.arange(1, pieces) / pieces, shares, np.linspace(0, 1, _BINS + 1))
     knots = np.pad(inner, _DEGREE + 1, constant_values=(0, 1))
     # SciPy refuses an empty list, which a rank without cells has.

@@ -1,0 +1,56 @@
+"""The distributed Mat: its exact preallocation, and the bulk insertion of the cells' matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from vempar.arrays import Floats, Ints
+from vempar.errors import InputError
+from vempar.flow.gauge import Entries
+from vempar.parallel.comm import largest
+from vempar.parallel.layout import Layout
+
+
+def preallocate(matrix: Any, layout: Layout) -> None:
+    lengths = layout.row_lengths()
+    most = np.iinfo(PETSc.IntType).max
+    if max(layout.whole_size, largest(layout.comm, float(np.sum(lengths)))) > most:
+        raise InputError(
+            f"the matrix is too large for this PETSc's indices (at most {most} entries a rank). "
+            "Use more ranks, or a PETSc configured with --with-64-bit-indices."
+        )
+    matrix.setSizes([(layout.size, layout.whole_size)] * 2, bsize=1 if layout.multiplier else 2)
+    matrix.setFromOptions()
+    block = matrix.getBlockSize() if "baij" in matrix.getType() else 1
+    matrix.setPreallocationNNZ(tuple((n[::block] // block).astype(PETSc.IntType) for n in lengths))
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+
+
+def fill(matrix: Any, layout: Layout, entries: Iterable[Entries]) -> None:
+    """Replace the matrix's values with the sum of the entries."""
+    if matrix.assembled:
+        matrix.zeroEntries()
+    block = matrix.getBlockSize()
+    first, last = layout.first // block, layout.last // block
+    # Most cells have no ghost, and the rank's own sequential block takes them twice as fast.
+    own = matrix.getDiagonalBlock() if matrix.getType() in ("mpiaij", "mpibaij") else None
+    for rows, columns, values in entries:
+        rows, columns = rows[:, ::block] // block, columns[:, ::block] // block
+        if own is not None:
+            indices = np.hstack([rows, columns])
+            ghosted = ((indices < first) | (indices >= last)).any(axis=1)
+            # PETSc skips a negative row.
+            _add(own, np.where(ghosted[:, None], -1, rows - first), columns - first, values)
+            rows, columns, values = rows[ghosted], columns[ghosted], values[ghosted]
+        _add(matrix, rows, columns, values)
+    matrix.assemble()
+
+
+def _add(matrix: Any, rows: Ints, columns: Ints, values: Floats) -> None:
+    if values.size:
+        indices = (array.astype(PETSc.IntType, "C") for array in (rows, columns))
+        matrix.setValuesBlockedRCV(*indices, values.reshape(len(rows), -1), addv=True)
