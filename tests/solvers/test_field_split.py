@@ -75,3 +75,11 @@ def test_splines_hold_the_quadratics_and_stay_few_on_a_thin_slanted_domain(width
     fit = np.linalg.lstsq(splines.toarray(), quadratic, rcond=None)[0]
     assert splines @ fit == pytest.approx(quadratic, abs=1e-9)
     assert 50 <= splines.shape[1] <= 200
+
+
+@pytest.mark.slow
+def test_the_cylinder_needs_no_continuation():
+    """GMRES stalls on this flow if it loses orthogonality."""
+    summary = summary_of(2, "solve", "cylinder", "--solver", "fieldsplit", timeout=600)
+    assert max(summary["linear_iterations"]) <= 100
+    assert 500 * summary["forces"]["cylinder"][0] == pytest.approx(5.5795, abs=0.002)
