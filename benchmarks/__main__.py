@@ -1,6 +1,7 @@
 """Print the chosen benchmarks as Markdown tables."""
 
 import argparse
+import compileall
 import importlib.util
 
 from benchmarks import accuracy, iterations, speed
@@ -17,12 +18,13 @@ USUAL = [
     iterations.cavity,
 ]
 SECTIONS = {
-    section.__name__: section for section in (*USUAL, speed.large, accuracy.paper, accuracy.adaptivity)
+    section.__name__: section
+    for section in (*USUAL, speed.large, iterations.finer, accuracy.paper, accuracy.adaptivity)
 }
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument(
-    "sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all but the last three"
+    "sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all but the last four"
 )
 parser.add_argument("--repeats", type=int, default=3, help="runs of each code in 'peer'")
 parser.add_argument("--plot", default="time-against-error.png", help="the picture that 'work' draws")
@@ -33,6 +35,8 @@ if unknown := set(names) - set(SECTIONS):
 if {"peer", "work"} & set(names) and not importlib.util.find_spec("ngsolve"):
     parser.error("'peer' and 'work' need NGSolve: pip install ngsolve")
 
+# As pip does on installing, so that no timed run compiles the package.
+compileall.compile_dir(importlib.util.find_spec("vempar").submodule_search_locations[0], quiet=1)
 print(f"Hardware: {hardware()}")
 for name in names:
     print(f"\n## {name}: {SECTIONS[name].__doc__}\n", flush=True)

@@ -3,6 +3,8 @@
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from statistics import median
 
 from benchmarks.running import gigabytes, header, median_run, ngsolve, row, vempar
 
@@ -41,14 +43,18 @@ def peer(options):
             f"{errors['p']:.1e}",
         )
     print()
-    for run in ours:
-        seconds = run["seconds"]
-        seconds["setup and assembly"] = seconds["setup"] + seconds["assembly"]
-        seconds["start-up and exit"] = run["wall"] - seconds.pop("total")
-        seconds["whole process"] = run["wall"]
-    header("phase", *(f"{ranks} ranks: seconds (speed-up)" for ranks in counts))
-    for phase, alone in ours[0]["seconds"].items():
-        row(phase, *(f"{run['seconds'][phase]:.2f} ({alone / run['seconds'][phase]:.2f})" for run in ours))
+    phases = [[_phases(each[index]) for each in rounds] for index in range(1, len(counts) + 1)]
+    header("phase", "1 rank: seconds", *(f"{ranks} ranks: seconds (speed-up)" for ranks in counts[1:]))
+    for name in phases[0][0]:
+        alone, *shared = (median(run[name] for run in runs) for runs in phases)
+        row(name, f"{alone:.2f}", *(f"{seconds:.2f} ({alone / seconds:.2f})" for seconds in shared))
+
+
+def _phases(run):
+    seconds = dict(run["seconds"])
+    seconds["setup and assembly"] = seconds["setup"] + seconds["assembly"]
+    seconds["start-up and exit"] = run["wall"] - seconds.pop("total")
+    return {**seconds, "whole process": run["wall"]}
 
 
 def ceiling(options):
@@ -117,10 +123,10 @@ def ranks(options):
 
 
 def large(options):
-    """Five million unknowns (triangles:257, k = 2) on all the cores; it needs 20 GB"""
+    """Five million unknowns (triangles:257, k = 2) and a tenth as many, on all the cores; it needs 20 GB"""
     header("solver", "ranks", "unknowns", "seconds", "GB", "linear iterations", "σ error", "`u_high` error")
-    for name in ("direct", "fieldsplit"):
-        run = vempar("triangles:257", 2, "--solver", name, ranks=os.cpu_count())
+    for name, n in product(("direct", "fieldsplit"), (81, 257)):
+        run = vempar(f"triangles:{n}", 2, "--solver", name, ranks=os.cpu_count())
         errors = (f"{run['errors'][key]:.3e}" for key in ("sigma", "u_high"))
         costs = f"{run['wall']:.0f}", f"{gigabytes(run):.1f}", ", ".join(map(str, run["linear_iterations"]))
         row(name, run["ranks"], f"{run['unknowns']:,}", *costs, *errors)
