@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats, apply
+from vempar.arrays import Floats, Ints, apply
 from vempar.elements.convection import Convection
 from vempar.flow.local import CellEquations
 
@@ -36,20 +36,22 @@ class CondensedCells:
 
         # One bordered matrix. Its columns take x, N(z), the load and the interior unknowns; its rows are the
         # equations of x and of z, an empty one, and those of the interior.
-        runs = _runs(kept, (size // 2 - velocity_size, velocity_size), cut)
         total = size + 2 * m + 1
-        places = np.concatenate([np.arange(total)[new] for _, new in runs])
-        self.order = np.argsort(places)
+        self.order = _order(kept, (size // 2 - velocity_size, velocity_size))
+        places = np.argsort(self.order)
+        places[places >= width] += cut - width
+        sources = np.insert(self.order, width, np.zeros(cut - width, int))
+        entries = (size * sources[:, None] + sources).ravel()
         step = max(_CACHED_ENTRIES // total**2, 1)
-        workspace = np.zeros((min(step, count), total, total))
+        workspace = np.empty((min(step, count), total, total))
         self._reduced, self._recovery = np.empty((count, cut, cut)), np.empty((count, total - cut, cut))
         for first in range(0, count, step):
             cells, bordered = slice(first, first + step), workspace[: count - first]
-            for rows, new_rows in runs:
-                bordered[:, new_rows, z] = equations.tests[cells, rows]
-                for columns, new_columns in runs:
-                    bordered[:, new_rows, new_columns] = equations.matrix[cells, rows, columns]
-            bordered[:, places, cut - 1] = equations.load[cells]
+            matrices = equations.matrix[cells].reshape(len(bordered), -1)
+            matrices.take(entries, axis=1, out=bordered.reshape(len(bordered), -1), mode="clip")
+            bordered[:, :, z] = equations.tests[cells].take(sources, axis=1)
+            bordered[:, :, cut - 1] = equations.load[cells].take(sources, axis=1)
+            bordered[:, width:cut] = 0
             for row, unknowns in zip(
                 (width, width + m), places[-2 * velocity_size :].reshape(2, -1), strict=True
             ):
@@ -64,14 +66,8 @@ class CondensedCells:
             reduced[:, :width, z],
             reduced[:, :width, -1],
         )
-        self._to_z, self._feedback, self._z_offset = (
-            reduced[:, z, :width],
-            reduced[:, z, z],
-            reduced[:, z, -1],
-        )
-        self._feedback *= -1
-        self._z_offset *= -1
-        self.z_shape = self._z_offset.shape
+        self._to_z, self._minus_feedback = reduced[:, z, :width], reduced[:, z, z]
+        self.z_shape = count, 2 * m
         self._slope: Floats = np.zeros(0)
         self._inverse: Floats = np.zeros(0)
         self._scale: Floats = np.ones(1)
@@ -84,12 +80,12 @@ class CondensedCells:
         self._scale = scale
 
     def residual(self, x: Floats, z: Floats, inertia: float) -> tuple[Floats, Floats]:
-        in_x, in_z = self.convective(z, inertia)
-        return in_x + apply(self.matrix, x) - self.load, in_z + z - apply(self._to_z, x) - self._z_offset
+        product = apply(self._reduced[:, :-1], self._known(x, z, inertia))
+        return product[:, : x.shape[1]], z - product[:, x.shape[1] :]
 
     def convective(self, z: Floats, inertia: float) -> tuple[Floats, Floats]:
         forcing = inertia * self._convection(z)
-        return apply(self.tests, forcing), apply(self._feedback, forcing)
+        return apply(self.tests, forcing), -apply(self._minus_feedback, forcing)
 
     def linearise(self, z: Floats, inertia: float) -> Floats:
         """(n, kept, kept) the Jacobian with z eliminated. The next three methods refer to this one."""
@@ -99,7 +95,7 @@ class CondensedCells:
             return self.matrix
         self._slope = inertia * self._convection.derivative(z)
         try:
-            self._inverse = np.linalg.inv(identity + self._feedback @ self._slope)
+            self._inverse = np.linalg.inv(identity - self._minus_feedback @ self._slope)
         except np.linalg.LinAlgError:
             self._inverse = np.nan * identity
         jacobian = (self.tests @ (self._slope @ self._inverse)) @ self._to_z
@@ -115,7 +111,7 @@ class CondensedCells:
 
     def z_change(self, x_step: Floats, z_step: Floats) -> Floats:
         """The Jacobian's rows for z, times a step."""
-        return z_step + apply(self._feedback, apply(self._slope, z_step)) - apply(self._to_z, x_step)
+        return z_step - apply(self._minus_feedback, apply(self._slope, z_step)) - apply(self._to_z, x_step)
 
     def z_of(self, unknowns: Floats) -> Floats:
         """z from all the cells' unknowns."""
@@ -124,24 +120,22 @@ class CondensedCells:
 
     def complete(self, x: Floats, z: Floats, inertia: float) -> Floats:
         """All the cells' unknowns: the kept ones, and the interior ones that follow."""
-        known = np.hstack([x / self._scale, inertia * self._convection(z), -np.ones((len(x), 1))])
+        known = self._known(x / self._scale, z, inertia)
         unknowns = np.hstack([known[:, : x.shape[1]], -apply(self._recovery, known)])
         return unknowns[:, np.argsort(self.order)]
 
+    def _known(self, x: Floats, z: Floats, inertia: float) -> Floats:
+        """What the columns of the reduced matrix multiply."""
+        return np.hstack([x, inertia * self._convection(z), -np.ones((len(x), 1))])
 
-def _runs(kept: tuple[int, int], sizes: tuple[int, int], interior_start: int) -> list[tuple[slice, slice]]:
-    """Slices of the paper's local order, each with its place in the bordered matrix.
 
-    Copying by slices is several times faster than by index arrays.
-    """
-    runs, first, outer, inner = [], 0, 0, interior_start
-    for keep, size in zip(kept, sizes, strict=True):
-        for component in range(2):
-            runs.append((slice(first, first + keep), slice(outer + component, outer + 2 * keep, 2)))
-            runs.append((slice(first + keep, first + size), slice(inner, inner + size - keep)))
-            first, inner = first + size, inner + size - keep
-        outer += 2 * keep
-    return runs
+def _order(kept: tuple[int, int], sizes: tuple[int, int]) -> Ints:
+    """The paper's local indices: the kept ones with the components interleaved, then the interior ones."""
+    stress, velocity = np.split(np.arange(2 * sum(sizes)), [2 * sizes[0]])
+    fields = stress.reshape(2, -1), velocity.reshape(2, -1)
+    outer = (field[:, :keep].T for field, keep in zip(fields, kept, strict=True))
+    inner = (field[:, keep:] for field, keep in zip(fields, kept, strict=True))
+    return np.concatenate([*outer, *inner], axis=None)
 
 
 def _solve(matrices: Floats, sides: Floats) -> Floats:
