@@ -59,7 +59,7 @@ def test_flow_driven_by_pressure_alone_finds_its_speed():
 
 
 @pytest.mark.parametrize("gravity", [0, 1e7])
-def test_stokes_start_of_degree_zero_leads_to_the_same_flow(gravity, monkeypatch):
+def test_a_start_of_degree_zero_leads_to_the_same_flow(gravity, monkeypatch):
     mesh = vempar.mesh.voronoi(60)
     boundary = {"top": Velocity(1, 0), "rest": Velocity(0, 0)}
     expected = vempar.solve(mesh, Flow(0.02, boundary), degree=2).velocity((0.5, 0.7))

@@ -122,15 +122,15 @@ class Stage:
         return bool(driven and scheme.balanced and scheme.inertia and scheme.weights.speed is None)
 
     def _cheap_start(self) -> Floats | None:
-        """The cells' mean velocities in the Stokes flow of degree 0, where that spares a factorisation."""
+        """The cells' mean velocities in a rough flow of degree 0, where that spares a factorisation."""
         settings, scheme = self._journal.request.solver, self.scheme
         large = scheme.degree >= 2 and self._journal.facts["cells"] >= _CELLS_FOR_A_CHEAP_START
         if not (large and scheme.inertia and settings.method == "direct" and settings.condense):
             return None
-        self._journal.progress.say("Stokes start at degree 0")
+        self._journal.progress.say("start at degree 0")
         boundary = replace(scheme.boundary, data=scheme.boundary.data[:, :2])
         with self._solver(replace(scheme, degree=0, boundary=boundary)) as solver:
-            wind = solver.system.mean_velocities(solver.stokes())
+            wind = solver.system.mean_velocities(solver.rough_flow())
         # At degree 0 a large pressure, such as gravity's, stirs the fluid.
         return wind if self._top_speed(wind) * scheme.speed <= 2 * scheme.top_speed else None
 

@@ -18,6 +18,7 @@ _ROUND_OFF = 10 * float(np.finfo(float).eps)
 # On the way, a solution only has to be a good guess for the next one.
 _STOKES_START_TOLERANCE = 1e-6
 _WAYPOINT_TOLERANCE = 1e-4
+_ROUGH_TOLERANCE = 0.05
 _SMALLEST_STEP = 2e-3
 _MOST_ATTEMPTS = 200
 
@@ -53,6 +54,15 @@ class Continuation:
         if iteration.outcome is not Outcome.CONVERGED:
             raise ConvergenceError(f"the Stokes solve failed: {iteration.reason}.")
         return y
+
+    def rough_flow(self) -> Floats:
+        """A start for a finer solve: a few Newton steps from the Stokes flow, or that flow if they fail."""
+        stokes = self.stokes()
+        self.system.level = 1.0
+        y, iteration = self._iterate(
+            stokes, self.system.convective_norm(stokes), _ROUGH_TOLERANCE, linear=False
+        )
+        return y if iteration.outcome is Outcome.CONVERGED else stokes
 
     def from_guess(self, y: Floats, level: float) -> Floats:
         """From an approximate solution at some level. If it leads nowhere, from the Stokes flow."""
