@@ -154,9 +154,11 @@ class Stage:
                 journal.save(self._state(system, y))
             journal.heed_signals()
 
-        engine = make_engine(journal.engine, system, settings, progress, journal.tally.linear_iterations)
+        # Like the Stokes solve, the steps of a start at degree 0 are not Newton steps on the user's system.
+        tally = journal.tally if main else replace(journal.tally)
+        engine = make_engine(journal.engine, system, settings, progress, tally.linear_iterations)
         try:
-            yield Continuation(system, engine, settings, progress, journal.tally, after_step)
+            yield Continuation(system, engine, settings, progress, tally, after_step)
         except BaseException as error:
             # Any other error may be this rank's alone.
             engine.close(together=comm.size == 1 or isinstance(error, VemparError))
