@@ -37,7 +37,7 @@ def test_iterations_are_few_and_level_and_give_the_direct_answer(generator, size
 def test_the_coarse_correction_halves_the_iterations_of_a_convective_flow():
     corrected, plain = (
         vempar.solve(vempar.mesh.quads(20), cavity(200), degree=2, solver=solver)
-        for solver in (split(), split(coarse_pc_type="none"))
+        for solver in (split(), split(fieldsplit_coarse_pc_type="none"))
     )
     assert 2 * most_iterations(corrected) <= most_iterations(plain)
 

@@ -31,7 +31,7 @@ def solve_with(method="direct", log=None, n=6, **petsc):
         {"snes_ksp_ew": None},
         {"method": "fieldsplit", "fieldsplit_u_pc_type": "gamg", "fieldsplit_sigma_curl_pc_type": "gamg"},
         {"method": "fieldsplit", "fieldsplit_u_ksp_type": "cg", "fieldsplit_u_nodal_pc_type": "gamg"},
-        {"method": "fieldsplit", "pc_fieldsplit_type": "additive", "coarse_pc_type": "lu"},
+        {"method": "fieldsplit", "pc_fieldsplit_type": "additive", "fieldsplit_coarse_pc_type": "lu"},
         {
             "method": "fieldsplit",
             "fieldsplit_sigma_pc_type": "lu",

@@ -18,7 +18,7 @@ from vempar.solvers.preconditioner import Preconditioner
 
 _STRESS = "fieldsplit_sigma_"
 _VELOCITY = "fieldsplit_u_"
-_COARSE = "coarse_"
+_COARSE = "fieldsplit_coarse_"
 _BOOMERAMG = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "no_CF": True}
 _GAMG = {
     "pc_gamg_threshold": 0.03,
