@@ -27,7 +27,7 @@ _GAMG = {
     "mg_levels_pc_type": "sor",
 }
 # The coarse grid aims at this Reynolds number on its cells, within a range of sizes.
-_COARSE_REYNOLDS = 4
+_COARSE_REYNOLDS = 2
 _SPLINES = 64, 4096
 _UNKNOWNS_A_SPLINE = 32
 
