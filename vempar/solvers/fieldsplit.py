@@ -28,7 +28,7 @@ _GAMG = {
 }
 # The coarse grid aims at this Reynolds number on its cells, within a range of sizes.
 _COARSE_REYNOLDS = 2
-_SPLINES = 64, 4096
+_SPLINES_ACROSS = 8, 64
 _UNKNOWNS_A_SPLINE = 32
 
 
@@ -100,8 +100,9 @@ class FieldSplit(Preconditioner):
 
     def _spline_count(self) -> float:
         scheme = self._system.scheme
-        wanted = scheme.area * (scheme.reynolds / scheme.width / _COARSE_REYNOLDS) ** 2
-        return min(float(np.clip(wanted, *_SPLINES)), self._system.layout.whole_size / _UNKNOWNS_A_SPLINE)
+        across = np.sqrt(scheme.area) * scheme.reynolds / (scheme.width * _COARSE_REYNOLDS)
+        wanted = float(np.clip(across, *_SPLINES_ACROSS)) ** 2
+        return min(wanted, self._system.layout.whole_size / _UNKNOWNS_A_SPLINE)
 
     def _cycle(self, solver: Any, steps: Sequence[Correction]) -> None:
         block = solver.getOperators()[1]
