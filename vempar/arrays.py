@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 # The names say what an array holds. NumPy's stubs infer dtypes differently from one version to the next.
-Floats = NDArray[Any]
-Ints = NDArray[Any]
-Bools = NDArray[np.bool_]
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[np.bool_]
 
 
 def offsets_of(counts: Ints) -> Ints:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
 from vempar.mesh.soup import Soup, cell_error
 
-Cells = ArrayLike | Sequence[Sequence[int]]
+Cells: TypeAlias = ArrayLike | Sequence[Sequence[int]]
 
 # Products of three coordinates, as in a centroid, must not overflow.
 _LARGEST_COORDINATE = 1e100

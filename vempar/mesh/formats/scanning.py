@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,7 +14,7 @@ from vempar.arrays import Floats, Ints, ranges
 from vempar.errors import InputError
 from vempar.files import text_encoding
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 
 
 def damaged(cause: str) -> InputError:
