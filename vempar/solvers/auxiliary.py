@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 
 from vempar.arrays import Floats, Ints, offsets_of
 from vempar.elements.edges import lagrange_coefficients
 from vempar.flow.system import System
 from vempar.parallel.numbering import EDGE, POINT
+from vempar.solvers.matrix import petsc_matrix
 from vempar.solvers.splines import covering_splines
 
 
@@ -99,13 +99,6 @@ class AuxiliarySpaces:
         sizes = (rows.shape[0], None), (width * int(counts[self._comm.rank]), None)
         rows = sparse.csr_matrix((rows.data, columns, rows.indptr), (rows.shape[0], width * counts.sum()))
         return petsc_matrix(self._comm, rows, sizes, (2, width))
-
-
-def petsc_matrix(comm: Any, rows: Any, sizes: Any, block_sizes: Any) -> Any:
-    """A distributed Mat from each rank's rows in CSR form, with global columns."""
-    rows.sort_indices()
-    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-    return PETSc.Mat().createAIJ(sizes, block_sizes, csr=csr, comm=comm)
 
 
 def _by_edges(blocks: Floats, columns: Ints, size: int) -> Any:

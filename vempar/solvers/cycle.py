@@ -9,7 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from vempar.solvers.auxiliary import petsc_matrix
+from vempar.solvers.matrix import petsc_matrix
 
 # The matrices of the subspaces are singular, or nearly so.
 _SHIFT = 1e-8

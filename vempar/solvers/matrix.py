@@ -1,4 +1,4 @@
-"""The distributed Mat: its exact preallocation, and the bulk insertion of the cells' matrices."""
+"""Distributed Mats: from the cells' matrices, exactly preallocated, or from rows in CSR form."""
 
 from __future__ import annotations
 
@@ -48,6 +48,13 @@ def fill(matrix: Any, layout: Layout, entries: Iterable[Entries]) -> None:
             rows, columns, values = rows[ghosted], columns[ghosted], values[ghosted]
         _add(matrix, rows, columns, values)
     matrix.assemble()
+
+
+def petsc_matrix(comm: Any, rows: Any, sizes: Any, block_sizes: Any) -> Any:
+    """A distributed Mat from each rank's rows in CSR form, with global columns."""
+    rows.sort_indices()
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    return PETSc.Mat().createAIJ(sizes, block_sizes, csr=csr, comm=comm)
 
 
 def _add(matrix: Any, rows: Ints, columns: Ints, values: Floats) -> None:
