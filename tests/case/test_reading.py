@@ -10,7 +10,7 @@ from vempar.errors import InputError
 from vempar.flow.weights import Weights
 from vempar.limits import MAX_ADAPT_STEPS
 from vempar.mesh.formats import write
-from vempar.mesh.source import from_source
+from vempar.mesh.generate.source import from_source
 from vempar.results.report import Line, Report
 from vempar.solvers.settings import Adapt, Solver
 

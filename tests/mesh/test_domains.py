@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from vempar.errors import InputError
-from vempar.mesh.domains import cylinder, lshape, step
+from vempar.mesh.generate.domains import cylinder, lshape, step
 from vempar.mesh.shape import quality
 
 

@@ -14,9 +14,9 @@ from mesh_samples import (
 )
 from scipy.spatial import Delaunay
 
-from vempar.mesh.domains import cylinder, lshape
-from vempar.mesh.duals import dual
-from vempar.mesh.generators import triangles, voronoi
+from vempar.mesh.generate.domains import cylinder, lshape
+from vempar.mesh.generate.duals import dual
+from vempar.mesh.generate.generators import triangles, voronoi
 from vempar.mesh.shape import quality
 from vempar.mesh.triangulate import triangulate
 

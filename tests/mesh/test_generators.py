@@ -3,7 +3,7 @@ import pytest
 from mesh_samples import assert_simple_cells
 
 from vempar.errors import InputError
-from vempar.mesh.generators import distorted_quads, hexagons, quads, triangles, voronoi
+from vempar.mesh.generate.generators import distorted_quads, hexagons, quads, triangles, voronoi
 from vempar.mesh.shape import quality
 
 GRIDS = [triangles, quads, distorted_quads, hexagons]

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.path import Path
 from mesh_samples import U_SHAPE, chevrons, moved, one_cell, random_polygon, spiral, with_straight_vertices
 
-from vempar.mesh.generators import voronoi
+from vempar.mesh.generate.generators import voronoi
 from vempar.mesh.locate import locate
 
 

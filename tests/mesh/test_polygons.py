@@ -13,7 +13,7 @@ from mesh_samples import (
 
 from vempar.arrays import cross
 from vempar.errors import InputError
-from vempar.mesh.generators import voronoi
+from vempar.mesh.generate.generators import voronoi
 
 POINTS = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0.5]]
 CELLS = [[0, 1, 2, 3], [1, 4, 2]]

@@ -15,7 +15,7 @@ from mesh_samples import (
 )
 
 from vempar.errors import InputError
-from vempar.mesh.generators import distorted_quads, hexagons, quads, triangles, voronoi
+from vempar.mesh.generate.generators import distorted_quads, hexagons, quads, triangles, voronoi
 from vempar.mesh.locate import locate
 from vempar.mesh.refinement import refine, refine_with_parents
 from vempar.mesh.shape import quality

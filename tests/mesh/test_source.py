@@ -1,7 +1,7 @@
 import pytest
 
 from vempar.errors import InputError
-from vempar.mesh.source import BOX_GENERATORS, from_source, generator_name
+from vempar.mesh.generate.source import BOX_GENERATORS, from_source, generator_name
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from vempar.mesh import Mesh
+from vempar.mesh.generate.source import from_source
 from vempar.mesh.locate import locate
-from vempar.mesh.source import from_source
 from vempar.results.drawing.fields import colour_range
 from vempar.results.pictures import Raster, draw_mesh, pictures, raster_axes
 

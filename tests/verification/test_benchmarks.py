@@ -7,7 +7,7 @@ from support import ROOT
 
 import vempar
 from vempar import Flow, Traction, Velocity
-from vempar.mesh.source import from_source
+from vempar.mesh.generate.source import from_source
 
 slow = pytest.mark.slow
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from vempar import checks
 from vempar.errors import InputError
 from vempar.limits import MAX_CELLS
-from vempar.mesh.duals import dual
+from vempar.mesh.generate.duals import dual
+from vempar.mesh.generate.source import from_source
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine
-from vempar.mesh.source import from_source
 
 MAX_REFINEMENTS = 12
 

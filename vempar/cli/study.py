@@ -12,7 +12,7 @@ from typing import Any
 from vempar.cli.console import aligned, json_text
 from vempar.cli.solving import ERROR_MEANINGS
 from vempar.files import Staging, write_errors
-from vempar.mesh.source import generator_name
+from vempar.mesh.generate.source import generator_name
 
 Row = dict[str, Any]
 

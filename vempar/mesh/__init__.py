@@ -1,9 +1,9 @@
 """Polygon meshes: generate, read, repair, refine and write them."""
 
-from vempar.mesh.domains import cylinder, lshape, step
-from vempar.mesh.duals import dual
 from vempar.mesh.formats import read, write
-from vempar.mesh.generators import distorted_quads, hexagons, quads, triangles, voronoi
+from vempar.mesh.generate.domains import cylinder, lshape, step
+from vempar.mesh.generate.duals import dual
+from vempar.mesh.generate.generators import distorted_quads, hexagons, quads, triangles, voronoi
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine
 from vempar.mesh.repair import from_cells

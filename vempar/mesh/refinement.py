@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from vempar.arrays import Bools, Floats, Ints, offsets_of, ranges
 from vempar.errors import InputError
-from vempar.mesh.building import check_cell_count
 from vempar.mesh.children import Outlines
+from vempar.mesh.generate.building import check_cell_count
 from vempar.mesh.kernels import star_centres
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.shape import round_off, turns

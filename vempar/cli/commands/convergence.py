@@ -17,8 +17,8 @@ from vempar.cli.solving import case_overrides
 from vempar.cli.study import Study
 from vempar.errors import ConvergenceError, InputError, Interrupted
 from vempar.files import require_writable
+from vempar.mesh.generate.source import generator_name
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.source import generator_name
 from vempar.parallel.comm import on_root
 from vempar.solvers.engines import pass_to_petsc
 

@@ -17,9 +17,9 @@ from vempar.cli.console import Console, aligned
 from vempar.errors import InputError
 from vempar.files import replacing, require_writable
 from vempar.mesh.formats import write
+from vempar.mesh.generate.source import BOX_GENERATORS, generator_name
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.shape import quality
-from vempar.mesh.source import BOX_GENERATORS, generator_name
 from vempar.parallel.comm import SerialComm, on_root
 from vempar.results.pictures import draw_mesh
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.mesh.building import (
+from vempar.mesh.generate.building import (
     check_cell_count,
     checked_size,
     grid_points,
@@ -15,8 +15,8 @@ from vempar.mesh.building import (
     mesh_of_table,
     name_boundaries,
 )
+from vempar.mesh.generate.voronoi_cells import centroids, voronoi_cells
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.voronoi_cells import centroids, voronoi_cells
 
 _CHANNEL = np.array([2.2, 0.41])
 _CENTRE = np.array([0.2, 0.2])

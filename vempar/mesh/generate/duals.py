@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
-from vempar.mesh.building import check_cell_count
+from vempar.mesh.generate.building import check_cell_count
 from vempar.mesh.kernels import star_centres
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from vempar.errors import InputError, unknown_name
 from vempar.limits import MAX_CELLS
-from vempar.mesh import domains, generators
+from vempar.mesh.generate import domains, generators
 from vempar.mesh.polygons import Mesh
 
 _GRIDS: dict[str, Callable[..., Mesh]] = {

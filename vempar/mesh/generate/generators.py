@@ -14,7 +14,7 @@ import numpy as np
 
 from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
-from vempar.mesh.building import (
+from vempar.mesh.generate.building import (
     check_cell_count,
     checked_size,
     grid_points,
@@ -22,8 +22,8 @@ from vempar.mesh.building import (
     mesh_of_table,
     name_boundaries,
 )
+from vempar.mesh.generate.voronoi_cells import even_cells
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.voronoi_cells import even_cells
 
 UNIT_SQUARE = (0, 1, 0, 1)
 
