@@ -9,8 +9,8 @@ import numpy as np
 from vempar import checks
 from vempar.arrays import Floats, cross
 from vempar.errors import InputError
-from vempar.mesh.intake import plane_soup
-from vempar.mesh.validity import require_simple_cells
+from vempar.mesh.repair.intake import plane_soup
+from vempar.mesh.repair.validity import require_simple_cells
 
 
 def numbers(key: str, value: Any, size: int) -> Floats:

@@ -17,7 +17,7 @@ from vempar.errors import InputError
 from vempar.mesh.formats.draft import Draft, Labels, joined
 from vempar.mesh.formats.polygon_lists import check_uncounted_cells, point_rows
 from vempar.mesh.formats.scanning import damaged, decode, integers, three_dimensional, truncated
-from vempar.mesh.soup import edge_keys, next_corners
+from vempar.mesh.repair.soup import edge_keys, next_corners
 
 _PLANE = re.compile(r"(?:CPS|CPEG?|CG?AX|[AD]C+(?:2D|AX)E?|(?:SF)?M3D|R3D|COH2D|EMC2D|STRI|D?S)([34689])")
 _LINE = re.compile(r"T[23]D|B[23]|R2D|RB[23]D|RAX|DC1D|[SM]AX|PIPE")

@@ -9,7 +9,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of, ranges
 from vempar.mesh.formats.scanning import damaged
-from vempar.mesh.soup import counted, edge_keys, next_corners
+from vempar.mesh.repair.soup import counted, edge_keys, next_corners
 
 # A side is curved if a node leaves its chord by more than this fraction of the chord's length.
 _CURVED = 1e-6

@@ -23,7 +23,7 @@ from vempar.mesh.formats.vtk_legacy import read_legacy_vtk
 from vempar.mesh.formats.vtk_xml import read_xml_vtk
 from vempar.mesh.formats.xdmf import read_xdmf
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.repair import from_flat_cells
+from vempar.mesh.repair.steps import from_flat_cells
 
 
 def read(path: PathLike) -> Mesh:

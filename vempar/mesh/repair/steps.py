@@ -1,4 +1,4 @@
-"""Make a Mesh of any points and cells: repair what is unambiguous, and refuse what is broken."""
+"""The checks and repairs, in their order."""
 
 from __future__ import annotations
 
@@ -9,15 +9,13 @@ from numpy.typing import ArrayLike
 
 from vempar.arrays import Ints
 from vempar.errors import InputError
-from vempar.mesh.intake import Cells, flatten, plane_soup, require_cell_sizes
-from vempar.mesh.naming import Boundaries, Names
-from vempar.mesh.overlap import require_no_overlap, require_one_cell_a_side
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.seams import note_open_slits, stitch
-from vempar.mesh.soup import Soup, components, counted, point_text
-from vempar.mesh.validity import require_simple_cells
-
-__all__ = ["from_cells", "require_one_piece"]
+from vempar.mesh.repair.intake import Cells, flatten, plane_soup, require_cell_sizes
+from vempar.mesh.repair.naming import Boundaries, Names
+from vempar.mesh.repair.overlap import require_no_overlap, require_one_cell_a_side
+from vempar.mesh.repair.seams import note_open_slits, stitch
+from vempar.mesh.repair.soup import Soup, components, counted, point_text
+from vempar.mesh.repair.validity import require_simple_cells
 
 # As a fraction of the width of the thinnest cell at either end of the edge.
 _ZERO_LENGTH = 1e-8

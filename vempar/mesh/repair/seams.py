@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Ints, cross
-from vempar.mesh.contacts import Contacts, find_contacts, seen_from
-from vempar.mesh.soup import Soup, components, counted, point_text
+from vempar.mesh.repair.contacts import Contacts, find_contacts, seen_from
+from vempar.mesh.repair.soup import Soup, components, counted, point_text
 
 _SHARP_TURN = 0.3
 _STRAY_EDGES = 4

@@ -10,9 +10,9 @@ import numpy as np
 
 from vempar.arrays import Floats, Ints, cross, ranges
 from vempar.errors import InputError
-from vempar.mesh.contacts import TOUCHING, batches, near_pairs, seen_from
-from vempar.mesh.soup import Soup, point_text
-from vempar.mesh.validity import straddles
+from vempar.mesh.repair.contacts import TOUCHING, batches, near_pairs, seen_from
+from vempar.mesh.repair.soup import Soup, point_text
+from vempar.mesh.repair.validity import straddles
 
 
 def require_one_cell_a_side(soup: Soup) -> None:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from vempar.arrays import Bools, Floats, Ints, cross, ranges
 from vempar.errors import InputError
-from vempar.mesh.contacts import TOUCHING, batches
-from vempar.mesh.intake import as_indices
-from vempar.mesh.soup import Soup, counted, edge_keys
+from vempar.mesh.repair.contacts import TOUCHING, batches
+from vempar.mesh.repair.intake import as_indices
+from vempar.mesh.repair.soup import Soup, counted, edge_keys
 
 MidpointTest = Callable[[Floats, Floats], ArrayLike]
 Boundaries = Mapping[str, ArrayLike | MidpointTest]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross
-from vempar.mesh.soup import Soup
+from vempar.mesh.repair.soup import Soup
 
 # As a fraction of the thinner cell's width: wide enough for coordinates that were rounded in a file.
 TOUCHING = 1e-4

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross
-from vempar.mesh.intake import require_cell_sizes
-from vempar.mesh.soup import Soup
+from vempar.mesh.repair.intake import require_cell_sizes
+from vempar.mesh.repair.soup import Soup
 
 _FLAT = 1e-13
 _TOUCH = 1e-10

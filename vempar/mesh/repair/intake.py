@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from vempar import limits
 from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
-from vempar.mesh.soup import Soup, cell_error
+from vempar.mesh.repair.soup import Soup, cell_error
 
 Cells: TypeAlias = ArrayLike | Sequence[Sequence[int]]
 
