@@ -5,12 +5,14 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of, ranges
 from vempar.errors import InputError
+from vempar.mesh.arcs import ARC_NODES
 
 _USE_FROM_CELLS = "Build the mesh with vempar.mesh.from_cells, which checks and repairs it."
 
@@ -19,7 +21,8 @@ class Mesh:
     """A conforming mesh of simple, counter-clockwise polygons.
 
     Make one with a generator, `read` or `from_cells`. This constructor takes clean arrays and repairs
-    nothing; `boundaries` maps a name to the vertex pairs of its boundary edges.
+    nothing. `boundaries` and `interfaces` map a name to the vertex pairs of its edges, and `arcs` is the
+    vertex pairs (a, 2) of the curved edges with their arcs (a, 9, 2), each in the direction of its pair.
 
     A *corner* is one place in `vertices`: a cell's vertex, and the edge that leaves it.
 
@@ -31,7 +34,13 @@ class Mesh:
         cell_edges: (corners,) the edge from each corner to the next.
         edge_signs: (corners,) the paper's sᵉ: +1 where the cell runs along its edge, else -1.
         boundaries: name (or tag number, as text) to sorted edge indices. Names may share edges.
-        notes: what was repaired or left out when the mesh was made.
+        interfaces: name to the sorted edge indices of a curve inside the domain.
+        regions: name to sorted cell indices.
+        curved_edges: (a,) sorted indices of the edges that stand for a curve. Cells are straight even so.
+        arcs: (a, 9, 2) the vectors from each such edge to its curve, at Chebyshev-Lobatto points along it.
+        periodic: the pairs of boundary names that the mesh's file marks as periodic.
+        notes: what was repaired or left out when the mesh was made, and does no harm.
+        warnings: what was left out and could change the flow.
     """
 
     def __init__(
@@ -41,20 +50,29 @@ class Mesh:
         vertices: ArrayLike,
         boundaries: Mapping[str, ArrayLike] | None = None,
         notes: Sequence[str] = (),
+        *,
+        regions: Mapping[str, ArrayLike] | None = None,
+        interfaces: Mapping[str, ArrayLike] | None = None,
+        arcs: tuple[ArrayLike, ArrayLike] | None = None,
+        periodic: Sequence[Sequence[str]] = (),
+        warnings: Sequence[str] = (),
     ) -> None:
         self.points: Floats = np.ascontiguousarray(points, dtype=np.float64)
         self.offsets: Ints = np.ascontiguousarray(offsets, dtype=np.int64)
         self.vertices: Ints = np.ascontiguousarray(vertices, dtype=np.int64)
         self.notes = tuple(notes)
+        self.warnings = tuple(warnings)
+        self.periodic = tuple((str(first), str(second)) for first, second in periodic)
 
         start, end = self.vertices, self.vertices[self._next_corner]
         self._edge_keys, self.cell_edges = np.unique(self._keys(start, end), return_inverse=True)
         self.edges: Ints = np.column_stack(np.divmod(self._edge_keys, max(self.n_points, 1)))
         self.edge_signs: Ints = np.where(start < end, 1, -1)
         self._check()
-        self.boundaries: dict[str, Ints] = {
-            str(name): self._boundary_edges_at(str(name), pairs) for name, pairs in (boundaries or {}).items()
-        }
+        self.boundaries: dict[str, Ints] = self._named_edges(boundaries or {}, on_boundary=True)
+        self.interfaces: dict[str, Ints] = self._named_edges(interfaces or {}, on_boundary=False)
+        self.regions: dict[str, Ints] = self._named_cells(regions or {})
+        self.curved_edges, self.arcs = self._arcs_by_edge(*(arcs or ((), ())))
 
     def __repr__(self) -> str:
         return (
@@ -154,15 +172,56 @@ class Mesh:
             cells = np.flatnonzero(self.cell_sizes == size)
             yield cells, self.offsets[cells, None] + np.arange(size)
 
+    def _with(self, **changes: Any) -> Mesh:
+        """A mesh like this one, with these arguments of the constructor replaced."""
+        arguments: dict[str, Any] = {
+            "points": self.points,
+            "offsets": self.offsets,
+            "vertices": self.vertices,
+            "boundaries": {name: self.edges[edges] for name, edges in self.boundaries.items()},
+            "notes": self.notes,
+            "regions": self.regions,
+            "interfaces": {name: self.edges[edges] for name, edges in self.interfaces.items()},
+            "arcs": (self.edges[self.curved_edges], self.arcs),
+            "periodic": self.periodic,
+            "warnings": self.warnings,
+        }
+        return Mesh(**(arguments | changes))
+
+    def _scaled(self, factor: float) -> Mesh:
+        """The mesh with all its coordinates multiplied."""
+        arcs = self.edges[self.curved_edges], factor * self.arcs
+        return self._with(points=factor * self.points, arcs=arcs)
+
     def _subset(self, cells: Ints) -> tuple[Mesh, Ints, Ints]:
         """The mesh of these cells, with the indices here of its points and of its edges.
 
-        Both keep their order, so every edge keeps its orientation.
+        Both keep their order, so every edge keeps its orientation. Regions and arcs are kept.
         """
         corners = ranges(self.offsets[cells], self.cell_sizes[cells])
         points, vertices = np.unique(self.vertices[corners], return_inverse=True)
-        part = Mesh(self.points[points], offsets_of(self.cell_sizes[cells]), vertices)
-        return part, points, np.unique(self.cell_edges[corners])
+        edges = np.unique(self.cell_edges[corners])
+        kept = np.isin(self.curved_edges, edges)
+        part = Mesh(
+            self.points[points],
+            offsets_of(self.cell_sizes[cells]),
+            vertices,
+            regions=self._regions_of(cells),
+            arcs=(np.searchsorted(points, self.edges[self.curved_edges[kept]]), self.arcs[kept]),
+        )
+        return part, points, edges
+
+    def _regions_of(self, cells: Ints) -> dict[str, Ints]:
+        """The regions of a mesh whose cells come from these."""
+        return {name: np.flatnonzero(np.isin(cells, region)) for name, region in self.regions.items()}
+
+    def _edges_at(self, pairs: ArrayLike) -> Ints:
+        """The edge between each pair of points, or -1."""
+        start, end = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
+        keys = self._keys(start, end)
+        edges = np.searchsorted(self._edge_keys, keys).clip(max=self.n_edges - 1)
+        exists = (self._edge_keys[edges] == keys) & (np.maximum(start, end) < self.n_points)
+        return np.where(exists, edges, -1)
 
     @property
     def _corner_cells(self) -> Ints:
@@ -202,10 +261,33 @@ class Mesh:
         if len(self.vertices) and not np.bincount(self.vertices, minlength=self.n_points).all():
             raise InputError(f"the mesh has points that no cell uses. {_USE_FROM_CELLS}")
 
-    def _boundary_edges_at(self, name: str, pairs: ArrayLike) -> Ints:
-        start, end = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
-        keys = self._keys(start, end)
-        edges = np.searchsorted(self._edge_keys, keys).clip(max=self.n_edges - 1)
-        if not ((self._edge_keys[edges] == keys) & self.on_boundary[edges]).all():
-            raise InputError(f"boundary {name!r} has an edge that is not on the boundary. {_USE_FROM_CELLS}")
-        return np.unique(edges)
+    def _named_edges(self, named: Mapping[str, ArrayLike], on_boundary: bool) -> dict[str, Ints]:
+        kind, place = ("boundary", "on the boundary") if on_boundary else ("interface", "between two cells")
+        found = {str(name): np.unique(self._edges_at(pairs)) for name, pairs in named.items()}
+        for name, edges in found.items():
+            if ((edges < 0) | (self.on_boundary[edges] != on_boundary)).any():
+                raise InputError(f"{kind} {name!r} has an edge that is not {place}. {_USE_FROM_CELLS}")
+        return found
+
+    def _named_cells(self, named: Mapping[str, ArrayLike]) -> dict[str, Ints]:
+        found = {}
+        for name, given in named.items():
+            cells = np.unique(given)
+            if cells.size and (cells.dtype.kind not in "iu" or cells[0] < 0 or cells[-1] >= self.n_cells):
+                raise InputError(
+                    f"region {name!r} has a cell that is not in the mesh. "
+                    f"Give indices from 0 to {self.n_cells - 1}."
+                )
+            found[str(name)] = cells.astype(np.int64)
+        return found
+
+    def _arcs_by_edge(self, pairs: ArrayLike, arcs: ArrayLike) -> tuple[Ints, Floats]:
+        ends, given = np.asarray(pairs, dtype=np.int64).reshape(-1, 2), np.asarray(arcs, dtype=np.float64)
+        shape = (len(ends), len(ARC_NODES), 2)
+        if (given.shape != shape and given.size + len(ends)) or not np.isfinite(given).all():
+            raise InputError(f"the arcs do not fit their edges. Give finite numbers of shape {shape}.")
+        edges, first = np.unique(self._edges_at(ends), return_index=True)
+        if (edges < 0).any():
+            raise InputError(f"an arc joins two points that no edge joins. {_USE_FROM_CELLS}")
+        given = given.reshape(shape)
+        return edges, np.where((ends[:, 0] > ends[:, 1])[:, None, None], given[:, ::-1], given)[first]
