@@ -1,11 +1,10 @@
-"""Sort the words of a command line into vempar's and PETSc's, and parse vempar's."""
+"""Set PETSc's words aside, and give the rest of a command line to its command's argparse parser."""
 
 from __future__ import annotations
 
 import os
 import re
 from argparse import Namespace
-from dataclasses import dataclass, field
 from itertools import pairwise
 
 from vempar.case.builtin import BUILT_IN
@@ -13,17 +12,7 @@ from vempar.cli.parser import COMMANDS, DEFAULT_CASE, OVERVIEW, SOLVING_COMMANDS
 from vempar.errors import InputError, unknown_name
 from vempar.version import __version__
 
-# PETSc's rule: one or two dashes and a letter start an option, and anything else is a value.
-_OPTION = re.compile(r"--?(?!inf$|nan$)[A-Za-z]")
-_NUMBER = re.compile(r"[-+]?\.?\d")
-_PETSC_WITH_TWO_DASHES = re.compile(r"--(snes|ksp|pc|mat|fieldsplit|log|options)_")
-
-
-@dataclass
-class _Words:
-    positional: list[str] = field(default_factory=list)
-    options: list[str] = field(default_factory=list)  # as "--name" or "--name=value"
-    petsc: list[str] = field(default_factory=list)
+_PETSC_OPTION = re.compile(r"-(?!inf$|nan$|h$)[A-Za-z]")
 
 
 def parse_arguments(arguments: list[str]) -> Namespace:
@@ -34,104 +23,66 @@ def parse_arguments(arguments: list[str]) -> Namespace:
         InputError: for anything that cannot be understood.
     """
     parsers = {command: CommandParser(command) for command in COMMANDS}
-    value_counts = {name: n for parser in parsers.values() for name, n in parser.value_counts.items()}
-    words = _sorted(arguments, value_counts)
-    if "--version" in words.options:
-        raise Answer(f"vempar {__version__}")
-    if words.positional[:1] == ["help"]:
-        words = _Words(words.positional[1:], ["--help"])
-    if "--help" in words.options:
-        named = parsers.get(next(iter(words.positional), ""))
-        raise Answer(named.format_help().rstrip() if named else OVERVIEW)
+    takes_value = {name: n > 0 for parser in parsers.values() for name, n in parser.value_counts.items()}
+    words, petsc = _split_off_petsc(arguments)
+    # Options may stand before the command, which argparse's subcommands do not allow.
+    places = [i for i, w in enumerate(words) if w[:1] != "-" and not (i and takes_value.get(words[i - 1]))]
+    operands = [words[i] for i in places]
 
-    if len(words.positional) < 2:
-        _refuse_swallowed_case(words.petsc)
-    command, *operands = words.positional or ["solve", DEFAULT_CASE]
+    if "--version" in words:
+        raise Answer(f"vempar {__version__}")
+    if {"-h", "--help"} & set(words) or operands[:1] == ["help"]:
+        named = [parsers[word] for word in operands if word in parsers]
+        raise Answer(named[0].format_help().rstrip() if named else OVERVIEW)
+    for name, value in pairwise([*petsc, ""]):
+        if f"-{name}" in takes_value:
+            raise InputError(
+                f"{name!r} needs two dashes: write '-{name}'. Options with one dash go to PETSc."
+            )
+        _check_petsc_option(name, value, case_is_named=len(operands) > 1 or "--" in words)
+
+    command, words = (words.pop(places[0]), words) if places else ("solve", [DEFAULT_CASE, *words])
     if command not in parsers:
         # The word may be the value of a misspelt option.
-        for option in words.options:
-            if option.partition("=")[0] not in value_counts:
-                _check_option(option, parsers["solve"])
+        parsers["solve"].check_options([w for w in words if w.partition("=")[0] not in takes_value])
         if _is_case(command) or os.path.isfile(command):
             raise InputError(f"{command!r} is not a command. To solve it: vempar solve {command}")
         raise unknown_name("command", command, COMMANDS)
-    parser = parsers[command]
-    for option in words.options:
-        _check_option(option, parser)
-    if words.petsc and command not in SOLVING_COMMANDS:
-        parser.error(f"{words.petsc[0]!r} would go to PETSc, which this command does not run")
-    options = parser.parse_args([*words.options, *(["--", *operands] if operands else [])])
-    options.petsc = words.petsc
-    return options
+    if petsc and command not in SOLVING_COMMANDS:
+        parsers[command].error(f"{petsc[0]!r} would go to PETSc, which this command does not run")
+    return parsers[command].parse(words, petsc=petsc)
 
 
-def _sorted(arguments: list[str], value_counts: dict[str, int]) -> _Words:
-    """Join each option to its value, which argparse would take for an option if it were negative."""
-    words, rest = _Words(), list(arguments)
-    while rest:
-        word = rest.pop(0)
-        name, equals, value = word.partition("=")
+def _split_off_petsc(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Only PETSc knows which of its options take a value, so it gets any but a command and a case."""
+    own: list[str] = []
+    petsc: list[str] = []
+    for place, (previous, word) in enumerate(pairwise(["", *arguments])):
         if word == "--":
-            words.positional += rest
-            break
-        if not _OPTION.match(word):
-            words.positional.append(word)
-        elif word == "-h":
-            words.options.append("--help")
-        elif word.startswith("--"):
-            values = [] if equals else _take_values(rest, value_counts.get(name, 0))
-            words.options.append(f"{name}={','.join(values)}" if values else word)
+            return own + arguments[place:], petsc
+        is_command = word in COMMANDS and not set(own) & set(COMMANDS)
+        is_own = is_command or _is_case(word) or word == "-h" or word.startswith("--")
+        if _PETSC_OPTION.match(word):
+            petsc += word.removesuffix("=").split("=", 1)
         else:
-            _check_petsc_name(name, value_counts)
-            if not equals and rest and _is_petsc_value(rest[0], words):
-                value = rest.pop(0)
-            words.petsc += [name, value] if value else [name]
-    return words
-
-
-def _take_values(rest: list[str], count: int) -> list[str]:
-    values: list[str] = []
-    while rest and len(values) < count and not _OPTION.match(rest[0]):
-        if values and not _NUMBER.match(rest[0]):
-            break
-        values.append(rest.pop(0))
-    return values
+            (petsc if _PETSC_OPTION.match(previous) and "=" not in previous and not is_own else own).append(
+                word
+            )
+    return own, petsc
 
 
 def _is_case(word: str) -> bool:
     return word in BUILT_IN or word.lower().endswith(".toml")
 
 
-def _is_petsc_value(word: str, words: _Words) -> bool:
-    """Only PETSc knows which of its options take a value, so it gets all but a command and a case."""
-    is_command = word in COMMANDS and not words.positional
-    return not (word == "--" or _OPTION.match(word) or is_command or _is_case(word))
-
-
-def _refuse_swallowed_case(petsc: list[str]) -> None:
-    """A monitor or a viewer would take the case file for its output, and write over it."""
-    for name, value in pairwise(petsc):
-        if not _OPTION.match(value) and "_file" not in name and os.path.isfile(value):
-            raise InputError(
-                f"{value!r} would go to PETSc as the value of {name!r}, and no case is named. "
-                "Put the case first: vempar solve CASE [options]."
-            )
-
-
-def _check_petsc_name(name: str, value_counts: dict[str, int]) -> None:
-    if f"-{name}" in value_counts:
-        raise InputError(f"{name!r} needs two dashes: write '-{name}'. Options with one dash go to PETSc.")
+def _check_petsc_option(name: str, value: str, case_is_named: bool) -> None:
     if name in ("-n", "-np"):
         raise InputError(f"{name!r} is the launcher's option. Write: mpirun -n 4 vempar ...")
-    if len(name) == 2:
+    if len(name) == 2 and _PETSC_OPTION.match(name):
         raise InputError(f"unknown option {name!r}. Options are spelt out, as in --output: see --help.")
-
-
-def _check_option(option: str, parser: CommandParser) -> None:
-    name, equals, value = option.partition("=")
-    if _PETSC_WITH_TWO_DASHES.match(name):
-        raise InputError(f"{name!r} is an option of PETSc, and needs one dash: write {name[1:]!r}.")
-    if name not in parser.value_counts:
-        raise unknown_name(f"option of '{parser.prog}'", name, [*parser.value_counts, "--help"])
-    if parser.value_counts[name] and equals and not value:
-        parser.error(f"{name!r} has an empty value")
+    # A monitor or a viewer would take the case file for its output, and write over it.
+    if not case_is_named and "_file" not in name and os.path.isfile(value):
+        raise InputError(
+            f"{value!r} would go to PETSc as the value of {name!r}, and no case is named. "
+            "Put the case first: vempar solve CASE [options]."
+        )

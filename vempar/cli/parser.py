@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import re
+from itertools import takewhile
 from typing import Any, NoReturn
 
 from vempar.case.builtin import BUILT_IN
-from vempar.errors import InputError
+from vempar.errors import InputError, unknown_name
 
 DEFAULT_CASE = "kovasznay"
 SOLVING_COMMANDS = ("solve", "convergence")
@@ -24,9 +26,9 @@ COMMANDS = tuple(_SUMMARIES)
 
 OVERVIEW = "\n".join(
     [
-        "usage: [mpirun -n RANKS] vempar [COMMAND] [options]",
+        "vempar: 2D incompressible flow and heat on polygon meshes, by virtual elements.",
         "",
-        "Steady 2D incompressible flow on polygon meshes, by the mixed virtual element method.",
+        "usage: [mpirun -n RANKS] vempar [COMMAND] [options]",
         "",
         "commands:",
         *(f"  {name:13}{summary}" for name, summary in _SUMMARIES.items()),
@@ -39,6 +41,8 @@ OVERVIEW = "\n".join(
 _PETSC = "Options with one dash, such as -snes_monitor, -ksp_type gmres or -log_view, go to PETSc."
 _CASE = f"a TOML file, or a built-in case: {', '.join(BUILT_IN)}"
 _SOURCE = "a file, or triangles:N, quads:N, distorted-quads:N, hexagons:N or voronoi:CELLS"
+_PETSC_WITH_TWO_DASHES = re.compile(r"--(snes|ksp|pc|mat|fieldsplit|log|options)_")
+_COORDINATE = re.compile(r"\[?[-+]?(\.?\d[-+.\deE]*|inf|nan)[,\]]?")
 
 
 class Answer(Exception):
@@ -61,19 +65,46 @@ class CommandParser(argparse.ArgumentParser):
             add_help=False,
         )
         self.value_counts: dict[str, int] = {}
+        # argparse would take -1e-3 and -1,1,0,2 for options.
+        self._negative_number_matcher = re.compile(r"-[^-]")
         self.set_defaults(command=command, json=False)
         _DEFINITIONS[command](self)
+
+    def parse(self, words: list[str], **more: Any) -> argparse.Namespace:
+        self.check_options(words)
+        words = list(words)
+        for start, word in enumerate(words, 1):
+            # A box is one word or four, and `nargs="+"` would swallow an operand after it.
+            following = words[start : start + self.value_counts.get(word, 0)]
+            if numbers := list(takewhile(_COORDINATE.fullmatch, following)):
+                words[start : start + len(numbers)] = [",".join(numbers)]
+        return self.parse_args(words, argparse.Namespace(**more))
+
+    def check_options(self, words: list[str]) -> None:
+        """Refuse a misspelt option with a hint, which argparse does not give."""
+        for word in takewhile("--".__ne__, words):
+            name = word.partition("=")[0]
+            if _PETSC_WITH_TWO_DASHES.match(name):
+                raise InputError(f"{name!r} is an option of PETSc, and needs one dash: write {name[1:]!r}.")
+            if name.startswith("--") and name not in self.value_counts:
+                raise unknown_name(f"option of '{self.prog}'", name, [*self.value_counts, "--help"])
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
-    def option(self, name: str, metavar: str, help: str, **settings: Any) -> None:
-        self.value_counts[name] = len(metavar.split())
-        self.add_argument(name, metavar=metavar, help=help, **settings)
+    def option(self, name: str, metavar: str, help: str, words: int = 1, **settings: Any) -> None:
+        self.value_counts[name] = words
+        self.add_argument(name, metavar=metavar, help=help, **{"type": _not_empty, **settings})
 
     def flag(self, name: str, help: str) -> None:
         self.value_counts[name] = 0
         self.add_argument(name, action="store_true", help=help)
+
+
+def _not_empty(value: str) -> str:
+    if not value:
+        raise argparse.ArgumentTypeError("the value is empty")
+    return value
 
 
 def _solve(parser: CommandParser) -> None:
@@ -83,6 +114,7 @@ def _solve(parser: CommandParser) -> None:
     parser.option("--adapt", "STEPS", "solve, estimate and refine this many times", type=int)
     parser.option("--output", "DIR", "write the solution, the summary, a checkpoint and pictures here")
     parser.option("--restart", "DIR", "start from that checkpoint, on any number of ranks")
+    parser.flag("--check", "solve again at one degree more, and give each figure an uncertainty")
     _solver_options(parser)
 
 
@@ -98,6 +130,8 @@ def _convergence(parser: CommandParser) -> None:
 def _solver_options(parser: CommandParser) -> None:
     overrides = "override a key of the case, with VALUE as TOML; repeatable"
     parser.option("--set", "section.key=VALUE", overrides, action="append", default=[])
+    formulations = "the paper's mixed one, or the divergence-free one; by default chosen to suit the case"
+    parser.option("--formulation", "auto|mixed|solenoidal", formulations)
     parser.option("--solver", "direct|fieldsplit", "parallel LU (the default), or multigrid in FGMRES")
     parser.option("--engine", "auto|petsc|scipy", "by default PETSc, if it is installed")
     parser.flag("--no-condense", "assemble the paper's whole N x N system")
@@ -106,9 +140,11 @@ def _solver_options(parser: CommandParser) -> None:
 
 
 def _mesh(parser: CommandParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help=f"{_SOURCE}, lshape:N, cylinder:N or step:N")
+    parser.add_argument(
+        "source", metavar="SOURCE", help=f"a case file, or a mesh: {_SOURCE}, lshape:N, cylinder:N or step:N"
+    )
     parser.option("--output", "FILE", "convert (.vtu .vtk .msh .off .obj .typ2) or draw (.png .pdf .svg)")
-    parser.option("--box", "X0 X1 Y0 Y1", "what a generator fills; by default the unit square")
+    parser.option("--box", "X0 X1 Y0 Y1", "what a generator fills; by default the unit square", words=4)
     parser.option("--refine", "N", "refine every cell N times", type=int, default=0)
     parser.flag("--dual", "take the dual, a polygon round each vertex, after refining")
     parser.flag("--json", "the description as JSON")
@@ -117,6 +153,9 @@ def _mesh(parser: CommandParser) -> None:
 def _plot(parser: CommandParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="the --output folder of a solve, or its checkpoint")
     parser.option("--output", "DIR", "where the pictures go; by default beside the checkpoint")
+    parser.option(
+        "--zoom", "X0,X1,Y0,Y1|BOUNDARY", "draw only this box, or the flow near that boundary", words=4
+    )
 
 
 def _init(parser: CommandParser) -> None:
