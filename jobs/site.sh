@@ -19,5 +19,5 @@ PBS_LAUNCHER=(mpiexec)
 # Seconds before the time limit at which a solve is told to stop: more than its longest step takes.
 MARGIN=300
 
-# How often a job may put itself back in the queue.
-MAX_RESTARTS=10
+# How often a job may put itself back in the queue, unless the environment says otherwise.
+: "${MAX_RESTARTS:=10}"

@@ -20,6 +20,15 @@ fi
 
 if [[ $script == *.sbatch ]]; then
     submit=(sbatch "--signal=B:USR1@$MARGIN")
+    # An --ntasks in the script would beat the user's --ntasks-per-node, so the default is given here.
+    asked=" ${SUBMIT_OPTIONS[*]} $* $(sed -n 's/^#SBATCH//p' "$script" | tr '\n' ' ')"
+    if ! [[ $asked =~ [[:space:]](-n|--ntasks[=[:space:]]|--n?tasks-per-(node|gpu)) ]]; then
+        ranks=8
+        [[ ${script##*/} != convergence.* ]] || ranks=4
+        submit+=("--ntasks=$ranks")
+        echo "jobs: asking for $ranks ranks; --ntasks or --ntasks-per-node changes that" >&2
+    fi
+    unset SLURM_NTASKS SLURM_NPROCS # those of an allocation that this is submitted from
     ((tasks == 1)) || submit+=("--array=0-$((tasks - 1))")
 else
     submit=(qsub)

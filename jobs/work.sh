@@ -3,14 +3,28 @@
 
 # shellcheck source=jobs/settings.sh
 source "$JOBS/settings.sh"
+
+# Intel's mpirun is a shell script with no trap, which would die of the signal and leave its ranks running.
+pass_signal_on() {
+    local process=$1 children caught
+    while [[ $(readlink "/proc/$process/exe") =~ /(ba|da|k|z)?sh$ ]]; do
+        caught=0x$(sed -n 's/^SigCgt:\s*//p' "/proc/$process/status")
+        children=$(cat "/proc/$process/task/$process/children")
+        [[ -n $children ]] && ((!(caught >> ($(kill -l USR1) - 1) & 1))) || break
+        process=${children%% *}
+    done
+    kill -USR1 "$process"
+}
+export I_MPI_JOB_SIGNAL_PROPAGATION=1 # or older versions of Intel's mpiexec keep it to themselves
+
+stopping=false
+launched=
+trap 'stopping=true; [[ -z $launched ]] || pass_signal_on "$launched" 2>/dev/null || true' USR1
+
 # Module commands often read unset variables.
 set +u
 prepare
 set -u
-
-stopping=false
-launched=
-trap 'stopping=true; [[ -z $launched ]] || kill -USR1 "$launched" 2>/dev/null || true' USR1
 
 # Usage: launch RANKS OPTION...   Returns once solved. After SIGUSR1 it queues the job again, and exits.
 launch() {
@@ -24,8 +38,8 @@ launch() {
         launched=
     fi
     ((status)) || return 0
-    # Above 128: the signal came while Python was still starting.
-    if $stopping && ((status == 4 || status > 128)); then
+    # A signal that comes while Python is starting kills it, and each launcher has its own status for that.
+    if $stopping && ((status != 2 && status != 3)); then
         if ((restarts < MAX_RESTARTS)); then
             echo "jobs: stopped before the time limit; queueing restart $((restarts + 1))" >&2
             requeue >&2

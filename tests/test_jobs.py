@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
 
 # A launcher whose solve saves a step, then ends with $STATUS or waits for SIGUSR1.
 LAUNCHER = """
-trap 'exit 4' USR1
+trap 'touch stopped; exit ${STOPPED:-4}' USR1
 echo "launch $*" >>calls
 [ -z "$STATUS" ] || exit "$STATUS"
 mkdir -p "${SAVE:=results}" && touch "$SAVE/checkpoint-running.npz" started
@@ -64,7 +65,7 @@ class Cluster:
         given = {"SLURM_NTASKS": "2", "SLURM_JOB_ID": "7"}
         if scheduler == "pbs":
             given = {"PBS_O_WORKDIR": str(self.folder), "PBS_NODEFILE": "nodes", "PBS_JOBID": "7.server"}
-        return self.start("bash", "spooled", JOBS=str(self.folder / "jobs"), **given, **variables)
+        return self.start("bash", "spooled", JOBS=str(self.folder / "jobs"), **given | variables)
 
     def warn(self, job, once="started"):
         """Send SIGUSR1 once that file exists, and wait for the job's end."""
@@ -86,8 +87,8 @@ def cluster(tmp_path):
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
-        ("slurm/solve.sbatch", "sbatch --signal=B:USR1@300 -A x -y"),
-        ("slurm/convergence.sbatch", "sbatch --signal=B:USR1@300 --array=0-5 -A x -y"),
+        ("slurm/solve.sbatch", "sbatch --signal=B:USR1@300 --ntasks=8 -A x -y"),
+        ("slurm/convergence.sbatch", "sbatch --signal=B:USR1@300 --ntasks=4 --array=0-5 -A x -y"),
         ("pbs/convergence.pbs", "qsub -J 0-5 -A x -y"),
     ],
 )
@@ -95,6 +96,29 @@ def test_submit_adds_the_sites_options_and_sizes_the_array(cluster, script, expe
     cluster.site("SUBMIT_OPTIONS=(-A x)")
     finish(cluster.start("bash", "jobs/submit.sh", f"jobs/{script}", "-y", MESHES="a b"))
     assert cluster.calls("")[0].startswith(f"{expected} jobs/{script}")
+
+
+@pytest.mark.parametrize("kind", ["solve", "convergence", "scaling"])
+@pytest.mark.parametrize("place", ["command", "site", "script"])
+@pytest.mark.parametrize("option", ["--ntasks-per-node=32", "--ntasks 32", "-n32"])
+def test_no_default_beats_the_ranks_that_were_asked_for(cluster, kind, place, option):
+    script = cluster.folder / SCRIPTS["slurm"].format(kind)
+    if place == "script":
+        script.write_text(script.read_text().replace("#SBATCH", f"#SBATCH {option}\n#SBATCH", 1))
+    if place == "site":
+        cluster.site(f"SUBMIT_OPTIONS=({option})")
+    finish(
+        cluster.start("bash", "jobs/submit.sh", script, "--nodes=2", *option.split() * (place == "command"))
+    )
+    (call,) = cluster.calls("sbatch")
+    given = " ".join([call.removesuffix(str(script)), *re.findall("#SBATCH.*", script.read_text())])
+    assert re.findall(r" (-n|--ntasks)", given) == re.findall(r"^(-n|--ntasks)", option)
+
+
+@pytest.mark.parametrize(("tasks", "ranks"), [("32(x3),16", 112), ("3", 3)])
+def test_the_ranks_are_counted_from_the_tasks_of_each_node(cluster, tasks, ranks):
+    finish(cluster.job("slurm", "solve", STATUS="0", SLURM_NTASKS="", SLURM_TASKS_PER_NODE=tasks))
+    assert cluster.calls("launch")[0].startswith(f"launch -n {ranks} ")
 
 
 def test_submit_refuses_what_is_no_job_script(cluster):
@@ -110,6 +134,31 @@ def test_slurm_requeues_one_task_which_then_restarts(cluster):
     assert first.endswith("--degree 1 --mesh triangles:58 --output results/degree1-mesh2")
     assert second == f"{first} --restart results/degree1-mesh2"
     assert cluster.calls("scontrol") == ["scontrol requeue 7_5"]
+
+
+@schedulers
+def test_the_warning_passes_a_launcher_that_is_a_shell_script(cluster, scheduler):
+    cluster.command("mpirun", 'launcher "$@"; status=$?; exit $status')  # as Intel's is
+    cluster.site("SLURM_LAUNCHER=(mpirun); PBS_LAUNCHER=(mpirun)")
+    assert cluster.warn(cluster.job(scheduler, "solve")).returncode == 4
+    assert (cluster.folder / "stopped").exists()
+
+
+@pytest.mark.parametrize(("status", "again"), [(10, True), (138, True), (2, False), (3, False)])
+def test_a_warning_that_kills_the_starting_ranks_still_requeues(cluster, status, again):
+    done = cluster.warn(cluster.job("slurm", "solve", STOPPED=str(status)))
+    assert (done.returncode, len(cluster.calls("scontrol"))) == ((4, 1) if again else (status, 0))
+
+
+def test_a_warning_while_modules_load_requeues(cluster):
+    cluster.site("prepare() { touch started; sleep 0.3; }")
+    assert cluster.warn(cluster.job("slurm", "solve")).returncode == 4
+    assert cluster.calls("") == ["scontrol requeue 7"]
+
+
+def test_a_long_run_may_be_allowed_more_restarts(cluster):
+    done = cluster.warn(cluster.job("slurm", "solve", SLURM_RESTART_COUNT="10", MAX_RESTARTS="50"))
+    assert "queueing restart 11" in done.stderr
 
 
 def test_pbs_stops_by_its_own_clock_and_submits_the_same_task(cluster):

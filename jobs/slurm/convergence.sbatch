@@ -1,6 +1,5 @@
 #!/usr/bin/env bash
 #SBATCH --job-name=vempar-convergence
-#SBATCH --ntasks=4
 #SBATCH --time=01:00:00
 #SBATCH --output=%x-%A_%a.log
 #SBATCH --open-mode=append

@@ -5,7 +5,14 @@
 source "$JOBS/work.sh"
 
 launcher=("${SLURM_LAUNCHER[@]}")
-ranks=$SLURM_NTASKS
+ranks=${SLURM_NTASKS:-0}
+# Without --ntasks, Slurm may give only a list such as 32(x3),16.
+if ((ranks == 0)); then
+    for group in ${SLURM_TASKS_PER_NODE//,/ }; do
+        [[ $group =~ ^([0-9]+)(\(x([0-9]+)\))?$ ]] || fail "cannot read '$SLURM_TASKS_PER_NODE'. Give --ntasks."
+        ranks=$((ranks + BASH_REMATCH[1] * ${BASH_REMATCH[3]:-1}))
+    done
+fi
 task=${SLURM_ARRAY_TASK_ID:-0}
 restarts=${SLURM_RESTART_COUNT:-0}
 

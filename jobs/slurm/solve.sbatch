@@ -1,6 +1,5 @@
 #!/usr/bin/env bash
 #SBATCH --job-name=vempar-solve
-#SBATCH --ntasks=8
 #SBATCH --time=01:00:00
 #SBATCH --output=%x-%j.log
 #SBATCH --open-mode=append
