@@ -17,7 +17,7 @@ fail() {
 python() { env -u PYTHONPATH -u PETSC_DIR -u PETSC_ARCH .venv/bin/python "$@"; }
 
 # Not vempar itself: a mistake in its source is no reason for a new .venv.
-modules=(h5py matplotlib meshio mpi4py numpy petsc4py scipy threadpoolctl)
+modules=(h5py matplotlib meshio mpi4py numpy petsc4py scipy shapely threadpoolctl)
 found() { python -c 'import importlib.util as u, sys; sys.exit(not all(map(u.find_spec, sys.argv[1:])))' "${modules[@]}"; }
 works() { python -c 'import sys; [*map(__import__, sys.argv[1:])]' "${modules[@]}" scipy.sparse.linalg; }
 

@@ -9,6 +9,7 @@ import tarfile
 import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 from support import ENVIRONMENT, ROOT, mpirun, needs_petsc
 
 if sys.version_info >= (3, 11):
@@ -98,6 +99,27 @@ def test_conda_and_the_image_have_every_dependency():
     pinned = re.findall(r"^([\w-]+)==", (ROOT / "docker/requirements.txt").read_text(), re.MULTILINE)
     from_debian = re.findall(r"python3-(\w+)", (ROOT / "docker/Dockerfile").read_text())
     assert {re.split(r"[<>=]", need)[0] for need in needed} <= {*pinned, *from_debian, "numpy"}
+
+
+def image_requirements(machine):
+    lines = (ROOT / "docker/requirements.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    wanted = [pin for pin in pins if not pin.marker or pin.marker.evaluate({"platform_machine": machine})]
+    return {pin.name: f"{pin.name}{pin.specifier}" for pin in wanted}
+
+
+def test_the_image_does_without_pymetis_where_it_has_no_wheel():
+    assert image_requirements("x86_64").keys() - image_requirements("aarch64").keys() == {"pymetis"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("machine", ["x86_64", "aarch64"])
+def test_every_package_of_the_image_has_a_wheel(machine, tmp_path):
+    pins = image_requirements(machine).values()
+    platforms = [f"--platform=manylinux{glibc}_{machine}" for glibc in ("2014", "_2_27", "_2_28")]
+    options = ("--no-deps", "--only-binary=:all:", "--python-version=3.13", *platforms)
+    run(sys.executable, "-m", "pip", "download", *options, *pins, cwd=tmp_path)
+    assert len(list(tmp_path.glob("*.whl"))) == len(pins)
 
 
 @pytest.mark.slow
