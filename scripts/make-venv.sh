@@ -39,7 +39,7 @@ if command -v apt-get >/dev/null; then
 fi
 
 cat >&2 <<'END'
-setup: found no Python 3.10 or later with a working petsc4py (`python3 scripts/probe.py` says why).
+setup: found no Python 3.10 or later with a working petsc4py 3.18 or later (`python3 scripts/probe.py` says why).
 Install MPI, mpi4py and petsc4py in one of these ways, then run make again:
   conda      conda env create -f environment.yml && conda activate vempar
   cluster    load its modules for them, or build them as docs/cluster.md shows

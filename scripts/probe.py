@@ -8,6 +8,8 @@ from petsc4py import PETSc
 
 if sys.version_info < (3, 10):  # noqa: UP036 - any Python on PATH may be asked
     sys.exit("Python is older than 3.10")
+if PETSc.Sys.getVersion() < (3, 18):
+    sys.exit("PETSc is older than 3.18")
 if PETSc.ScalarType.__name__ != "float64":
     sys.exit("PETSc is not built for real double precision")
 

@@ -71,8 +71,12 @@ def _metis(mesh: Mesh, parts: int) -> Ints:
     # Two cells can share several edges, and METIS takes each pair once.
     pairs = np.unique((mesh._corner_cells * mesh.n_cells + neighbours)[neighbours >= 0])
     starts = offsets_of(np.bincount(pairs // mesh.n_cells, minlength=mesh.n_cells))
-    graph = pymetis.CSRAdjacency(starts, pairs % mesh.n_cells)
-    return np.asarray(pymetis.part_graph(parts, graph, vweights=mesh.cell_sizes)[1], dtype=np.int64)
+    adjacent, weights = pairs % mesh.n_cells, mesh.cell_sizes
+    if hasattr(pymetis, "CSRAdjacency"):
+        found = pymetis.part_graph(parts, pymetis.CSRAdjacency(starts, adjacent), vweights=weights)
+    else:  # before PyMetis 2025.2
+        found = pymetis.part_graph(parts, None, starts.tolist(), adjacent.tolist(), vweights=weights.tolist())
+    return np.asarray(found[1], dtype=np.int64)
 
 
 def _bisect(mesh: Mesh, parts: int) -> Ints:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import os
 import platform
+import re
 import sys
 from functools import cache
 from itertools import pairwise
@@ -40,9 +41,16 @@ def load_petsc() -> Any:
     try:
         import petsc4py
 
+        if tuple(map(int, re.findall(r"\d+", petsc4py.__version__)[:2])) < (3, 18):
+            raise InputError(
+                f"petsc4py {petsc4py.__version__} is too old: vempar needs 3.18 or later. Install a newer "
+                "one (conda and the Docker image have it), or use --engine scipy on one process."
+            )
         # PETSc's own handler would turn SIGTERM into a crash report.
         petsc4py.init(["vempar", *_arguments, "-no_signal_handler"])
         from petsc4py import PETSc
+    except InputError:
+        raise
     except (ImportError, ValueError, RuntimeError) as error:
         raise InputError(
             f"petsc4py is installed but does not start: {' '.join(str(error).split())[:300]}. "
