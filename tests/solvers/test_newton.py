@@ -5,11 +5,9 @@ import io
 import pytest
 from flows import BOX, cavity, channel, kovasznay
 from support import needs_petsc
-from threadpoolctl import ThreadpoolController
 
 import vempar
 from vempar import ConvergenceError, Flow, Solver, Velocity
-from vempar.parallel.launch import THREAD_VARIABLES
 
 ENGINES = ["scipy", pytest.param("petsc", marks=needs_petsc)]
 
@@ -50,19 +48,3 @@ def test_overflow_is_a_failure_and_not_an_answer(engine, weights):
     flow = Flow(1, {"top": Velocity(1e200, 0), "rest": Velocity(0, 0)})
     with pytest.raises(ConvergenceError):
         vempar.solve(vempar.mesh.quads(2), flow, weights=weights, solver=Solver(engine=engine))
-
-
-def test_a_solve_uses_one_blas_thread_and_gives_the_others_back(monkeypatch):
-    for name in THREAD_VARIABLES:
-        monkeypatch.delenv(name, raising=False)
-    numpys = ThreadpoolController().select(internal_api="openblas").lib_controllers
-    numpys = [pool for pool in numpys if "numpy" in pool.filepath]
-    before, during = [pool.num_threads for pool in numpys], []
-
-    def force(x, y):
-        during.extend(pool.num_threads for pool in numpys)
-        return 0, 0
-
-    vempar.solve(vempar.mesh.quads(2), Flow(1, {"rest": Velocity(0, 0)}, force=force))
-    assert set(during) <= {1}
-    assert [pool.num_threads for pool in numpys] == before

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,11 +16,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vempar.errors import InputError, VemparError
-from vempar.parallel.launch import launch
+from vempar.parallel.launch import launch, started_by_hand_under_slurm
 
 Comm = Any
 """An mpi4py communicator, or `SerialComm`."""
 T = TypeVar("T")
+
+# What makes an MPI library look for the other tasks of a Slurm step.
+_STEP_VARIABLE = re.compile(r"SLURM_|PMI_|PMIX_(?!MCA_|INSTALL_)")
 
 
 class SerialComm:
@@ -49,7 +53,9 @@ def world() -> Comm:
     """All the processes of the job. A launcher that MPI does not understand is refused."""
     started = launch()
     try:
-        if "SLURM_STEP_NUM_TASKS" in os.environ and "PMIX_RANK" not in os.environ:
+        if started_by_hand_under_slurm():
+            _start_mpi_alone()
+        elif "SLURM_STEP_NUM_TASKS" in os.environ and "PMIX_RANK" not in os.environ:
             _start_mpi_under_srun()
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
@@ -68,7 +74,7 @@ def world() -> Comm:
         )
     if MPI.COMM_WORLD.size > 1:
         _abort_on_uncaught_exception(MPI.COMM_WORLD)
-    return MPI.COMM_WORLD
+    return _unlimited(MPI.COMM_WORLD)
 
 
 def library_name(mpi: Any) -> str:
@@ -89,6 +95,8 @@ def _start_mpi_under_srun() -> None:
     if library.startswith("Open MPI v4") and shutil.which("ompi_info"):
         parts = subprocess.run(["ompi_info", "--parsable"], capture_output=True, text=True).stdout
         if "mca:pmix:s1" not in parts and "mca:pmix:s2" not in parts:
+            if launch().size == 1:
+                return _start_mpi_alone()
             raise InputError(
                 f"srun started {launch().size} processes without PMIx: the launcher does not match the MPI "
                 f"library, {library}. Use srun --mpi=pmix, or that library's own mpirun."
@@ -96,10 +104,30 @@ def _start_mpi_under_srun() -> None:
     MPI.Init_thread()
 
 
+def _start_mpi_alone() -> None:
+    """Hide the Slurm step while MPI starts. It would wait for the step's other tasks, or end the process."""
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if _STEP_VARIABLE.match(name)}
+    try:
+        from mpi4py import MPI
+
+        if not MPI.Is_initialized():
+            MPI.Init_thread()
+    finally:
+        os.environ.update({name: value for name, value in hidden.items() if name.startswith("SLURM_")})
+
+
 def resolve(comm: Comm | None) -> Comm:
     """The communicator that the caller gave, or the world."""
     everyone = world()
-    return everyone if comm is None else comm
+    if comm is None:
+        return everyone
+    return comm if isinstance(comm, SerialComm) else _unlimited(comm)
+
+
+def _unlimited(comm: Comm) -> Comm:
+    from vempar.parallel.messages import UnlimitedComm
+
+    return UnlimitedComm(comm)
 
 
 def _abort_on_uncaught_exception(comm: Comm) -> None:

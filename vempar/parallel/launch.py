@@ -15,6 +15,7 @@ _LAUNCHERS = (
     ("a PMI launcher (MPICH's or Intel's mpiexec, or srun)", "PMI_SIZE", "PMI_RANK"),
     ("Slurm's srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_SET_BY_MPIRUN_ALONE = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")
 
 
 class Launch(NamedTuple):
@@ -25,11 +26,26 @@ class Launch(NamedTuple):
 
 def launch() -> Launch:
     """The launcher that started this process, how many it started, and which one this is."""
+    if started_by_hand_under_slurm():
+        return Launch("none", 1, 0)
     for launcher, size_variable, rank_variable in _LAUNCHERS:
         size, rank = os.environ.get(size_variable, ""), os.environ.get(rank_variable, "")
         if size.isdecimal() and rank.isdecimal():
             return Launch(launcher, int(size), int(rank))
     return Launch("none", 1, 0)
+
+
+def started_by_hand_under_slurm() -> bool:
+    """Whether this was typed in the shell of `srun --pty` or `salloc`, whose variables it inherits."""
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
+        return False
+    if any(name in os.environ for name in _SET_BY_MPIRUN_ALONE):
+        return False
+    # An srun typed there hands the variables on, but its tasks and their wrappers share a process group.
+    try:
+        return os.getpgid(int(os.environ["SLURM_TASK_PID"])) != os.getpgrp()
+    except (KeyError, ValueError, OSError):
+        return True
 
 
 def skip_network_probes() -> None:

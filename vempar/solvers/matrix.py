@@ -11,18 +11,13 @@ from petsc4py import PETSc
 from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
 from vempar.flow.gauge import Entries
-from vempar.parallel.comm import largest
+from vempar.parallel.comm import Comm, largest, total
 from vempar.parallel.layout import Layout
 
 
 def preallocate(matrix: Any, layout: Layout) -> None:
     lengths = layout.row_lengths()
-    most = np.iinfo(PETSc.IntType).max
-    if max(layout.whole_size, largest(layout.comm, float(np.sum(lengths)))) > most:
-        raise InputError(
-            f"the matrix is too large for this PETSc's indices (at most {most} entries a rank). "
-            "Use more ranks, or a PETSc configured with --with-64-bit-indices."
-        )
+    _require_indices_up_to(layout.comm, max(layout.whole_size, int(np.sum(lengths))))
     matrix.setSizes([(layout.size, layout.whole_size)] * 2, bsize=1 if layout.multiplier else 2)
     matrix.setFromOptions()
     block = matrix.getBlockSize() if "baij" in matrix.getType() else 1
@@ -52,9 +47,21 @@ def fill(matrix: Any, layout: Layout, entries: Iterable[Entries]) -> None:
 
 def petsc_matrix(comm: Any, rows: Any, sizes: Any, block_sizes: Any) -> Any:
     """A distributed Mat from each rank's rows in CSR form, with global columns."""
+    ranks = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
+    _require_indices_up_to(ranks, max(rows.nnz, rows.shape[1], total(ranks, rows.shape[0])))
     rows.sort_indices()
     csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
     return PETSc.Mat().createAIJ(sizes, block_sizes, csr=csr, comm=comm)
+
+
+def _require_indices_up_to(comm: Comm, count: int) -> None:
+    """Collective. A cast to PETSc's integers would wrap round in silence."""
+    most = np.iinfo(PETSc.IntType).max
+    if largest(comm, count) > most:
+        raise InputError(
+            f"the matrix is too large for this PETSc's indices (at most {most} unknowns, and as many entries "
+            "a rank). Use more ranks, or a PETSc configured with --with-64-bit-indices."
+        )
 
 
 def _add(matrix: Any, rows: Ints, columns: Ints, values: Floats) -> None:
