@@ -10,7 +10,7 @@ pass_signal_on() {
     while [[ $(readlink "/proc/$process/exe") =~ /(ba|da|k|z)?sh$ ]]; do
         caught=0x$(sed -n 's/^SigCgt:\s*//p' "/proc/$process/status")
         children=$(cat "/proc/$process/task/$process/children")
-        [[ -n $children ]] && ((!(caught >> ($(kill -l USR1) - 1) & 1))) || break
+        if [[ -z $children ]] || ((caught >> ($(kill -l USR1) - 1) & 1)); then break; fi
         process=${children%% *}
     done
     kill -USR1 "$process"
