@@ -12,6 +12,7 @@ from vempar import checks
 from vempar.case import sections
 from vempar.case.builtin import BUILT_IN
 from vempar.case.keys import check_keys, gather_petsc_options
+from vempar.case.meshing import make_recipe
 from vempar.case.overrides import apply_override
 from vempar.case.text import Table, read_tables
 from vempar.errors import InputError, unknown_name
@@ -77,7 +78,8 @@ def read_case(
     Args:
         source: a TOML file, or "kovasznay", "cavity", "cylinder" or "lshape".
         overrides: changes, each as "section.key=VALUE".
-        mesh: a generator, or a file relative to the working directory, in place of `mesh.source`.
+        mesh: a generator, or a file relative to the working directory, in place of `mesh.source`
+            or the shapes.
         comm: the ranks that call; by default all.
 
     Raises:
@@ -95,11 +97,13 @@ def read_case(
     check_keys(tables)
     if mesh is not None:
         tables.setdefault("mesh", {})["source"] = os.fspath(mesh)
+        tables.pop("shape", None)
+        tables["mesh"].pop("size", None)
 
     scope = sections.make_scope(tables)
     folder = path.absolute().parent if mesh is None and name not in BUILT_IN else None
     case = Case(
-        sections.make_recipe(tables.get("mesh", {}), scope, folder),
+        make_recipe(tables, scope, folder),
         sections.make_flow(tables, scope),
         *sections.make_scheme(tables.get("scheme", {}), scope),
         sections.make_solver(tables.get("solver", {}), scope),

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from vempar import checks
+from vempar.case.meshing import MESH_KEYS
+from vempar.case.shapes import SHAPE_KEYS
 from vempar.case.text import Table
 from vempar.errors import InputError, unknown_name
 
@@ -12,8 +14,9 @@ PETSC_PREFIXES = ("snes_", "ksp_", "pc_", "mat_", "fieldsplit_")
 
 # "*" stands for a name that the user chooses. A table that is not listed takes any key.
 KEYS = {
-    "": ("constants", "mesh", "fluid", "scheme", "boundary", "exact", "solver", "adapt", "report"),
-    "mesh": ("source", "box", "dual", "refine"),
+    "": ("constants", "mesh", "shape", "fluid", "scheme", "boundary", "exact", "solver", "adapt", "report"),
+    "mesh": MESH_KEYS,
+    "shape.*": SHAPE_KEYS,
     "fluid": ("viscosity", "density", "force", "drag", "convection"),
     "scheme": ("degree", "weights", "kappa", "length", "speed"),
     "boundary.*": ("velocity", "traction", "where"),
@@ -23,13 +26,13 @@ KEYS = {
     "report": ("forces", "fluxes", "probes", "subdivide", "pictures", "lines"),
     "report.lines.*": ("start", "end", "points"),
 }
-_TABLES = {*KEYS, "constants", "boundary", "solver.petsc", "report.lines"}
+_TABLES = {*KEYS, "constants", "shape", "boundary", "solver.petsc", "report.lines"}
 
 
 def check_keys(table: Any, path: str = "", pattern: str = "") -> None:
     """Refuse unknown sections and keys, and a value in the place of a table."""
     if not isinstance(table, dict):
-        example = path if pattern not in ("boundary.*", "report.lines.*") else pattern.replace("*", "NAME")
+        example = pattern.replace("*", "NAME")
         raise checks.refusal(path, f"a section, headed [{example}]", table)
     for name, value in table.items():
         if pattern in KEYS and name not in KEYS[pattern]:

@@ -52,14 +52,14 @@ class Scope:
         """Whether any formula so far has this name in it."""
         return _normalised(name) in self._used
 
-    def formula(self, key: str, value: Any) -> Expression:
+    def formula(self, key: str, value: Any, **variables: Expression) -> Expression:
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise checks.refusal(key, "a number, or a formula in quotes", value)
         if not isinstance(value, str):
             return constant(value)
         self._used |= _names_in(value)
         try:
-            return parse(value, self._names)
+            return parse(value, self._names | variables)
         except InputError as error:
             has_comma = re.search(r"\d,\d", value) and "unknown" not in str(error)
             raise InputError(f"{key!r}: {error}{f' {DECIMAL_COMMA}' if has_comma else ''}") from None

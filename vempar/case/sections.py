@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from vempar import checks
 from vempar.case.keys import required
-from vempar.case.meshing import MeshRecipe
 from vempar.case.scope import Scope
 from vempar.case.text import Table
 from vempar.errors import InputError
@@ -34,12 +32,6 @@ def make_scope(tables: Table) -> Scope:
         if isinstance(fluid.get(name), int | float):
             checks.positive(f"fluid.{name}", fluid[name])
     return Scope(tables.get("constants", {}), viscosity, fluid.get("density", 1))
-
-
-def make_recipe(mesh: Table, scope: Scope, folder: Path | None) -> MeshRecipe:
-    required(mesh, "mesh", "source", '"voronoi:500"')
-    values = _converted(mesh, "mesh", box=partial(scope.numbers, count=4), refine=scope.whole)
-    return MeshRecipe(folder=folder, **values)
 
 
 def make_flow(tables: Table, scope: Scope) -> Flow:

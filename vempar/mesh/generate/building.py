@@ -5,6 +5,7 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Callable, Mapping
 from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,20 @@ from vempar.arrays import Bools, Floats, Ints, offsets_of
 from vempar.errors import InputError
 from vempar.limits import MAX_CELLS
 from vempar.mesh.polygons import Mesh
+
+
+class Cells(NamedTuple):
+    """Cells made from those of another mesh, and the old cell that each comes from."""
+
+    points: Floats
+    offsets: Ints
+    vertices: Ints
+    parents: Ints
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """As the arguments of `Mesh`."""
+        return {"points": self.points, "offsets": self.offsets, "vertices": self.vertices}
 
 
 def checked_size(value: object, what: str) -> int:

@@ -1,0 +1,118 @@
+"""The Delaunay triangles of the domain, among whose edges are all the segments of its walls."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints, cross
+from vempar.errors import InputError
+from vempar.mesh.generate.segments import Segments
+from vempar.mesh.geometry.outlines import place
+from vempar.mesh.repair.soup import components
+
+# A round hole's area over its squared perimeter is at least this. A circle's is 0.08.
+_ROUND = 0.03
+
+
+class Triangulator:
+    """Triangulates the segments' points, and seeds that are numbered after them.
+
+    Attributes:
+        polygon: the domain within the segments, as Shapely's.
+    """
+
+    def __init__(self, segments: Segments) -> None:
+        import shapely
+
+        self._segments = segments
+        is_outer = segments.domain.has_cells[segments.pieces].sum(axis=1) == 1
+        lines = shapely.linestrings(segments.points[segments.ends[is_outer]])
+        self.polygon = shapely.build_area(shapely.multilinestrings(lines))
+        if len(parts := shapely.get_parts(self.polygon)) > 1:
+            smallest = np.array(parts[shapely.area(parts).argmin()].point_on_surface().coords[0])
+            raise InputError(
+                f"the domain is in {len(parts)} pieces, the smallest at {place(smallest)}. "
+                "Join them with a shape that overlaps both, or move the hole that parts them."
+            )
+        shapely.prepare(self.polygon)
+        # Qhull is slow on an empty circle with many points, and on a straight row of them along the hull.
+        holes = shapely.polygons(shapely.get_rings(self.polygon)[1:])
+        holes = holes[shapely.area(holes) > _ROUND * shapely.length(holes) ** 2]
+        self._centre = (segments.points.min(axis=0) + segments.points.max(axis=0)) / 2
+        frame = self._centre + segments.domain.extent * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+        self._outside = np.concatenate([frame, shapely.get_coordinates(shapely.point_on_surface(holes))])
+
+    def __call__(self, seeds: Floats) -> tuple[Ints, Ints]:
+        """(n, 3) counter-clockwise triangles, and for each a side of a segment that it can reach.
+
+        The sides are numbered as by `Segments.sides`. A triangle reaches one without crossing a segment.
+        """
+        from scipy.spatial import Delaunay
+
+        points = np.concatenate([self._segments.points, seeds, self._outside])
+        triangles = Delaunay((points - self._centre) / self._segments.domain.extent).simplices.astype(
+            np.int64
+        )
+        ends = self._segments.ends
+        missing = ends[_find(_edges(triangles[triangles.min(axis=1) <= ends.max()]), ends) < 0]
+        if len(missing):
+            triangles = _with_segments(points, triangles, missing, ends)
+
+        edges = _edges(triangles)
+        twins = _find(edges, edges[:, ::-1])
+        twins[_find(edges, np.concatenate([ends, ends[:, ::-1]]))] = -1
+        linked = np.flatnonzero(twins >= 0)
+        zones = components(len(triangles), np.column_stack([linked, twins[linked]]) // 3)
+        at_sides = _find(edges, self._segments.sides()[1])
+        side_of_zone = np.full(zones.max() + 1, -1)
+        side_of_zone[zones[at_sides // 3]] = np.arange(len(at_sides))
+        sides = side_of_zone[zones]
+        if (at_sides < 0).any() or triangles[sides >= 0].max() >= len(points) - len(self._outside):
+            raise too_fine(self._segments.middles[self._segments.lengths.argmin()])
+        return triangles[sides >= 0], sides[sides >= 0]
+
+
+def too_fine(point: Floats) -> InputError:
+    return InputError(
+        f"the shapes are too thin or too close near {place(point)} to be filled with cells. "
+        "Widen the gap or the tip there, or let the shapes overlap."
+    )
+
+
+def _edges(triangles: Ints) -> Ints:
+    """(3 n, 2) each triangle's edges, from its first corner on."""
+    return np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1).reshape(-1, 2)
+
+
+def _find(edges: Ints, wanted: Ints) -> Ints:
+    """The row of `edges` that equals each wanted one, or -1."""
+    keys, sought = (pairs[:, 0] << 32 | pairs[:, 1] for pairs in (edges, wanted))
+    order = np.argsort(keys)
+    rows = order[np.searchsorted(keys[order], sought).clip(max=len(keys) - 1)]
+    return np.where(keys[rows] == sought, rows, -1)
+
+
+def _with_segments(points: Floats, triangles: Ints, missing: Ints, segments: Ints) -> Ints:
+    """Triangulate anew the cavities that the missing segments cross, as beside a thin body."""
+    import shapely
+    from scipy.spatial import KDTree
+
+    near = np.flatnonzero(triangles.min(axis=1) <= segments.max())
+    edges = np.sort(_edges(triangles[near]), axis=1)
+    tree = shapely.STRtree(shapely.linestrings(points[edges]))
+    is_crossed = np.full(len(edges), False)
+    is_crossed[tree.query(shapely.linestrings(points[missing]), "crosses")[1]] = True
+    is_removed = is_crossed.reshape(-1, 3).any(axis=1)
+    rims = np.unique(edges[np.repeat(is_removed, 3) & ~is_crossed], axis=0)
+    faces = shapely.get_parts(
+        shapely.polygonize(shapely.linestrings(points[np.concatenate([rims, missing])]))
+    )
+    # The rims may also enclose triangles that stay.
+    removed = shapely.STRtree(shapely.polygons(points[triangles[near[is_removed]]]))
+    faces = faces[np.unique(removed.query(shapely.point_on_surface(faces), "intersects")[0])]
+    corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(faces)).reshape(-1, 4, 2)[:, :3]
+    used = np.unique(rims)
+    added = used[KDTree(points[used]).query(corners)[1]]
+    is_clockwise = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) < 0
+    added[is_clockwise] = added[is_clockwise, ::-1]
+    return np.concatenate([np.delete(triangles, near[is_removed], axis=0), added])

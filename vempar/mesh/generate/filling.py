@@ -1,0 +1,157 @@
+"""From shapes to a mesh of graded Voronoi cells.
+
+Seeds on the walls and between them are triangulated, and each seed gets the polygon round it. So every
+wall's cells end exactly on it, however thin the body or sharp the corner.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints
+from vempar.mesh.generate.building import Cells
+from vempar.mesh.generate.delaunay import Triangulator, too_fine
+from vempar.mesh.generate.duals import dual_cells
+from vempar.mesh.generate.layers import with_layers
+from vempar.mesh.generate.seeds import Sower, steep_spots
+from vempar.mesh.generate.segments import Segments
+from vempar.mesh.generate.spacing import graded_stretches
+from vempar.mesh.geometry.domain import Domain
+from vempar.mesh.geometry.outlines import Outline
+from vempar.mesh.geometry.shapes import Shape, Size
+from vempar.mesh.polygons import Mesh
+
+_DEFAULT_CELLS = 400
+_ATTEMPTS = 6
+# A cell's vertex is at least this share of its triangle's height from each side, so no edge is tiny.
+_MARGIN = 0.16
+
+
+class _Tangle(Exception):
+    """Edges cross. The argument is the spots at which smaller cells may part them."""
+
+
+def from_shapes(shapes: Mapping[str, Shape], size: Size | None = None) -> Mesh:
+    """Fill the union of the shapes, less the holes, with smooth, graded Voronoi cells.
+
+    Args:
+        shapes: each `Box`, `Circle`, `Polygon` or `Path`, under the name that its boundary is to have.
+        size: the cells' width, a number or a function of x and y; by default a twentieth of the root of the
+            area. Cells are smaller where a shape's own size, a bend or a gap asks for it.
+
+    Raises:
+        InputError: with the shape and the place at fault.
+    """
+    domain = Domain(shapes)
+    size = math.sqrt(domain.area / _DEFAULT_CELLS) if size is None else size
+    spots = np.empty((0, 3))
+    for _ in range(_ATTEMPTS):
+        try:
+            return _filled(domain, size, spots)
+        except _Tangle as tangle:
+            spots = np.concatenate([spots, *tangle.args])
+    raise too_fine(spots[-1, :2])
+
+
+def _filled(domain: Domain, size: Size, spots: Floats, may_be_steep: bool = True) -> Mesh:
+    layers = domain.layers()
+    stretches, grading = graded_stretches(domain, size, layers, spots)
+    segments = Segments(stretches)
+    _require_apart(segments.points, segments.ends)
+    sower = Sower(segments, Triangulator(segments), size, grading)
+    squares, widths = sower.squares()
+    if may_be_steep and callable(size) and len(steep := steep_spots(squares)):
+        return _filled(domain, size, np.concatenate([spots, steep]), may_be_steep=False)
+    mesh, wall_pieces = _voronoi(segments, *sower.sow(squares, widths, layers))
+    if not layers.any():
+        return mesh
+    cells, parts = with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0))
+    _require_simple(cells)
+    boundaries = {
+        name: np.concatenate([parts.get(edge, mesh.edges[edge, None]) for edge in edges.tolist()])
+        for name, edges in mesh.boundaries.items()
+    }
+    return mesh._with(**cells.arrays, boundaries=boundaries, regions=mesh._regions_of(cells.parents))
+
+
+def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -> tuple[Mesh, Ints]:
+    """The mesh of the cells round the triangles' vertices, and the piece (or -1) of each of its edges."""
+    domain = segments.domain
+    used, vertices = np.unique(triangles, return_inverse=True)
+    mesh = Mesh(points[used], 3 * np.arange(len(triangles) + 1), vertices.ravel())
+    walls = mesh._edges_at(segments.ends)
+    segment_at = np.full(mesh.n_edges, -1)
+    segment_at[walls] = np.arange(len(walls))
+    bulges = np.zeros((mesh.n_edges, 2))
+    bulges[walls] = segments.middles - mesh.edge_midpoints[walls]
+    midpoints = mesh.edge_midpoints.copy()
+    midpoints[walls] = segments.middles
+    is_corner = np.isin(np.arange(mesh.n_points), np.flatnonzero(domain.is_corner))
+    centres = _centres(points[triangles], bulges[mesh.cell_edges].reshape(-1, 3, 2))
+    cells, halves = dual_cells(mesh, centres, midpoints, segment_at >= 0, is_corner)
+    _require_simple(cells)
+    _require_apart(cells.points, np.unique(np.sort(halves.pairs), axis=0))
+
+    segment = segment_at[halves.edges]
+    is_forward = segments.ends[segment, 0] == mesh.edges[halves.edges, 0]
+    start, end = segments.parameters[segment, np.where(is_forward, halves.places, 2 - halves.places)].T
+    # The step from one parameter to the other may pass the point where a loop starts.
+    pieces, end = segments.pieces[segment[:, 0]], start + (end - start + 0.5) % 1 - 0.5
+    turned = domain.along(Outline.turned, pieces, np.column_stack([start, end]))
+    is_curved = np.abs(np.diff(turned)[:, 0]) > 1e-9
+    arcs = domain.along(Outline.arcs, pieces[is_curved], start[is_curved], end[is_curved])
+
+    is_outer = domain.has_cells.sum(axis=1) == 1
+    named = {name: halves.pairs[np.isin(pieces, own)] for name, own in domain.names.items()}
+    beside = domain.covers[segments.pieces][domain.has_cells[segments.pieces]]
+    result = Mesh(
+        **cells.arrays,
+        boundaries={name: pairs for name, pairs in named.items() if is_outer[domain.names[name][0]]},
+        interfaces={name: pairs for name, pairs in named.items() if not is_outer[domain.names[name][0]]},
+        regions={
+            name: np.flatnonzero(beside[sides[cells.parents], index])
+            for index, name in enumerate(domain.shapes)
+            if domain.is_region[index]
+        },
+        arcs=(halves.pairs[is_curved], arcs),
+        notes=domain.notes,
+    )
+    wall_pieces = np.full(result.n_edges, -1)
+    wall_pieces[result._edges_at(halves.pairs)] = pieces
+    return result, wall_pieces
+
+
+def _centres(triangles: Floats, bulges: Floats) -> Floats:
+    """The circumcentres, held well inside their triangles, and moved with the sides that are curved."""
+    squares = ((np.roll(triangles, 1, axis=1) - np.roll(triangles, -1, axis=1)) ** 2).sum(axis=2)
+    weights = (squares * (squares.sum(axis=1, keepdims=True) - 2 * squares)).clip(min=0)
+    weights = (weights / weights.sum(axis=1, keepdims=True) - _MARGIN).clip(min=0)
+    weights = (_MARGIN + (1 - 3 * _MARGIN) * weights / weights.sum(axis=1, keepdims=True))[..., None]
+    spokes = triangles - triangles[:, :1]
+    return triangles[:, 0] + (weights * (spokes + 4 * np.roll(weights, -1, axis=1) * bulges)).sum(axis=1)
+
+
+def _require_apart(points: Floats, edges: Ints) -> None:
+    """The walls' edges must meet only at their ends."""
+    import shapely
+
+    lines = shapely.linestrings(points[edges])
+    first, second = shapely.STRtree(lines).query(lines, "intersects")
+    shared = (edges[first, :, None] == edges[second, None]).sum(axis=(1, 2))
+    if len(crossed := np.unique(first[(first != second) & (shared != 1)])):
+        raise _Tangle(
+            np.column_stack([points[edges[crossed]].mean(axis=1), shapely.length(lines[crossed]) / 2])
+        )
+
+
+def _require_simple(cells: Cells) -> None:
+    import shapely
+
+    owners = np.repeat(np.arange(len(cells.parents)), np.diff(cells.offsets))
+    rings = shapely.linearrings(cells.points[cells.vertices], indices=owners)
+    if len(tangled := rings[~(shapely.is_simple(rings) & shapely.is_ccw(rings))]):
+        centres = shapely.get_coordinates(shapely.centroid(tangled))
+        raise _Tangle(np.column_stack([centres, shapely.length(tangled) / 8]))

@@ -1,0 +1,78 @@
+"""The walls cut into segments of the right sizes, whose ends are the seeds of the cells along them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints, offsets_of
+from vempar.mesh.generate.spacing import Stretches
+from vempar.mesh.geometry.outlines import Outline
+
+# Opposite sides of a box get the same vertices if their sizes differ by less than this factor.
+_ALIKE = 1.5
+
+
+class Segments:
+    """Attributes:
+    points: (points, 2) the domain's nodes, and then the other ends.
+    ends: (segments, 2) points, in the direction of the piece.
+    pieces: (segments,)
+    parameters: (segments, 3) on the piece's outline, at the start, halfway along and at the end.
+    middles: (segments, 2) the true curve, halfway along.
+    lengths: (segments,) of the chords.
+    """
+
+    def __init__(self, stretches: Stretches) -> None:
+        self.domain = domain = stretches.domain
+        runs = np.split(np.arange(len(stretches.pieces)), offsets_of(np.bincount(stretches.pieces))[1:-1])
+        marks = [_marks(stretches.spans[run], stretches.lengths[run] / stretches.sizes[run]) for run in runs]
+        for first, second in _opposite_sides(stretches):
+            marks[first], marks[second] = _matched(marks[first], marks[second])
+        self.parameters = np.concatenate([np.column_stack([t[:-1:2], t[1::2], t[2::2]]) for t in marks])
+        self.pieces = np.repeat(np.arange(len(marks)), [len(t) // 2 for t in marks])
+
+        is_first = np.diff(self.pieces, prepend=-1) != 0
+        starts = len(domain.nodes) + np.cumsum(~is_first) - 1
+        self.ends: Ints = np.column_stack([starts, np.roll(starts, -1)])
+        self.ends[is_first, 0], self.ends[np.roll(is_first, -1), 1] = domain.ends.T
+        points = domain.along(Outline.at, self.pieces, self.parameters[:, :2])
+        self.points: Floats = np.concatenate([domain.nodes, points[~is_first, 0]])
+        self.middles: Floats = points[:, 1]
+        self.lengths: Floats = np.hypot(*np.diff(self.points[self.ends], axis=1)[:, 0].T)
+
+    def sides(self) -> tuple[Ints, Ints]:
+        """Each side of a segment that has cells: the segment, and its ends (n, 2) with them on the left."""
+        segments, side = np.nonzero(self.domain.has_cells[self.pieces])
+        return segments, np.column_stack([self.ends[segments, side], self.ends[segments, 1 - side]])
+
+
+def _marks(spans: Floats, cells: Floats) -> Floats:
+    """The parameters of a piece's segments' ends and middles, given how many cells each stretch takes."""
+    so_far = np.concatenate([[0], np.cumsum(cells)])
+    count = max(1, int(so_far[-1] + 0.7))
+    return np.interp(np.linspace(0, so_far[-1], 2 * count + 1), so_far, np.append(spans[:, 0], spans[-1, 1]))
+
+
+def _opposite_sides(stretches: Stretches) -> Iterator[tuple[int, int]]:
+    """The pairs of pieces that face each other across a box, and may be joined periodically."""
+    domain = stretches.domain
+    for name in domain.shapes:
+        for first, second, axis in (("left", "right", 1), ("bottom", "top", 0)):
+            ones, others = (domain.names.get(f"{name}_{side}", ()) for side in (first, second))
+            for one in ones:
+                for other in others:
+                    ends = domain.nodes[domain.ends[[one, other]], axis]
+                    if np.abs(ends[0] - ends[1, ::-1]).max() < 1e-9 * domain.extent:
+                        yield one, other
+
+
+def _matched(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """The marks of two straight sides that run opposite ways, both as the finer if they are alike."""
+    one, other = (first - first[0]) / np.ptp(first), (second[-1] - second[::-1]) / np.ptp(second)
+    finer, coarser = (one, other) if len(one) >= len(other) else (other, one)
+    ratios = np.interp(finer[1:], coarser[1:], np.diff(coarser)) / np.diff(finer)
+    if max(ratios.max(), 1 / ratios.min()) > _ALIKE:
+        return first, second
+    return first[0] + np.ptp(first) * finer, second[-1] - np.ptp(second) * finer[::-1]

@@ -1,0 +1,59 @@
+"""The width that cells should have at each place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vempar import checks
+from vempar.arrays import Floats
+from vempar.errors import InputError
+from vempar.mesh.geometry.outlines import place
+from vempar.mesh.geometry.shapes import Size
+
+GROWTH = 0.2
+"""The most by which a cell's width exceeds its neighbour's, as a share of it."""
+HEXAGON = np.sqrt(3) / 2
+"""The area of a cell of width 1."""
+
+_BANDS_AN_OCTAVE = 3
+
+
+def size_at(key: str, size: Size, points: Floats) -> Floats:
+    """(n,) a size that the user gave as `key`, at points (n, 2)."""
+    if not callable(size):
+        return np.full(len(points), checks.positive(key, size))
+    with np.errstate(all="ignore"):
+        values = np.broadcast_to(np.asarray(size(*points.T), float), len(points))
+    if len(bad := np.flatnonzero(~((values > 0) & (values < np.inf)))):
+        raise InputError(
+            f"{key!r} is {values[bad[0]]:.6g} at {place(points[bad[0]])}. Make it positive everywhere."
+        )
+    return values.copy()
+
+
+class Grading:
+    """Sizes that grow steadily away from *spots*, rows of x, y and the size there."""
+
+    def __init__(self, spots: Floats) -> None:
+        from scipy.spatial import KDTree
+
+        # Among spots of nearly one size, the nearest decides.
+        bands = np.floor(_BANDS_AN_OCTAVE * np.log2(spots[:, 2] / spots[:, 2].min(initial=np.inf)) + 1e-6)
+        self._bands: list[tuple[KDTree, Floats]] = []
+        for band in np.unique(bands):
+            members = spots[bands == band]
+            members = members[self.limit(members[:, :2], members[:, 2]) >= members[:, 2]]
+            if len(members):
+                self._bands.append((KDTree(members[:, :2], compact_nodes=False), members[:, 2]))
+
+    def limit(self, points: Floats, sizes: Floats) -> Floats:
+        """The sizes at these points, lowered where a spot is near."""
+        sizes = sizes.copy()
+        for tree, own in self._bands:
+            reach = (sizes - own.min()) / GROWTH
+            to_box = np.hypot(*(points - points.clip(tree.mins, tree.maxes)).T)
+            near = np.flatnonzero(to_box < reach)
+            if len(near):
+                distances, spot = tree.query(points[near], eps=0.02, distance_upper_bound=reach[near].max())
+                sizes[near] = np.minimum(sizes[near], own[spot % len(own)] + GROWTH * distances)
+        return sizes

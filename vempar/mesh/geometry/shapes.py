@@ -1,0 +1,143 @@
+"""The shapes from which `from_shapes` makes a domain."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vempar import checks
+from vempar.arrays import Floats
+from vempar.errors import InputError
+from vempar.files import PathLike
+from vempar.mesh.geometry import outlines, splines
+from vempar.mesh.geometry.outlines import Outline
+from vempar.mesh.geometry.point_files import read_points
+
+MAX_LAYERS = 10
+
+Size = float | Callable[[Floats, Floats], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Shape(ABC):
+    """What every shape takes, by keyword.
+
+    Attributes:
+        hole: cut the shape out of the domain.
+        region: mark the part of the domain that the shape covers. The cells follow its outline.
+        size: the cells' width on the outline, a number or a function of x and y.
+        layers: how many thin cells lie along the outline. A box also takes {"bottom": 3, "top": 3}.
+    """
+
+    _: KW_ONLY
+    hole: bool = False
+    region: bool = False
+    size: Size | None = None
+    layers: int | Mapping[str, int] = 0
+
+    _sides: ClassVar[tuple[str, ...]] = ()
+    """The names of the outline's parts, from corner to corner."""
+
+    def _checked_outline(self, key: str) -> Outline:
+        """The outline. `key` names the shape in errors, as a case file spells it."""
+        is_hole, is_region = checks.flag(f"{key}.hole", self.hole), checks.flag(f"{key}.region", self.region)
+        if is_hole and is_region:
+            raise InputError(f"{key!r} is both a hole and a region. Remove one of the two.")
+        if self._sides and isinstance(self.layers, Mapping):
+            for side, count in self.layers.items():
+                checks.choice(f"{key}.layers", side, self._sides)
+                checks.integer(f"{key}.layers.{side}", count, 0, MAX_LAYERS)
+        else:
+            checks.integer(f"{key}.layers", self.layers, 0, MAX_LAYERS)
+        return self._outline(key)
+
+    @abstractmethod
+    def _outline(self, key: str) -> Outline: ...
+
+
+@dataclass(frozen=True)
+class Box(Shape):
+    """The rectangle [x0, x1] × [y0, y1]. Its sides are NAME_left, NAME_right, NAME_bottom and NAME_top."""
+
+    x0: float
+    x1: float
+    y0: float
+    y1: float
+
+    _sides = ("bottom", "right", "top", "left")
+
+    def _outline(self, key: str) -> Outline:
+        key += ".box"
+        x0, x1, y0, y1 = (checks.finite(key, value) for value in (self.x0, self.x1, self.y0, self.y1))
+        if not (x0 < x1 and y0 < y1):
+            raise checks.refusal(key, "[x0, x1, y0, y1] with x0 < x1 and y0 < y1", [x0, x1, y0, y1])
+        return outlines.polygon(key, np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]]))
+
+
+@dataclass(frozen=True)
+class Circle(Shape):
+    """The disc of this radius about (x, y)."""
+
+    x: float
+    y: float
+    radius: float
+
+    def _outline(self, key: str) -> Outline:
+        key += ".circle"
+        x, y, radius = (checks.finite(key, value) for value in (self.x, self.y, self.radius))
+        if radius <= 0:
+            raise checks.refusal(key, "[x, y, radius] with a positive radius", [x, y, radius])
+        return outlines.circle(key, np.array([x, y]), radius)
+
+
+@dataclass(frozen=True)
+class Polygon(Shape):
+    """The inside of points (n, 2) in either sense, or of those in a CSV or aerofoil file.
+
+    Attributes:
+        smooth: whether a spline joins the points, from corner to corner. By default a list of points is
+            joined by straight lines, and so is a file unless its points trace a curve.
+    """
+
+    points: ArrayLike | PathLike
+    _: KW_ONLY
+    smooth: bool | None = None
+
+    def _outline(self, key: str) -> Outline:
+        smooth = None if self.smooth is None else checks.flag(f"{key}.smooth", self.smooth)
+        key += ".polygon"
+        if isinstance(self.points, str | os.PathLike):
+            points = outlines.distinct_points(key, read_points(self.points))
+            smooth = splines.traces_curve(points) if smooth is None else smooth
+        else:
+            listed = [checks.point(key, point) for point in checks.items(key, self.points)]
+            points = outlines.distinct_points(key, np.array(listed).reshape(-1, 2))
+        return splines.spline(key, points) if smooth else outlines.polygon(key, points)
+
+
+@dataclass(frozen=True)
+class Path(Shape):
+    """The inside of the closed curve (x(s), y(s)), for s from 0 to 1. Both functions take arrays."""
+
+    x: Callable[[Floats], ArrayLike]
+    y: Callable[[Floats], ArrayLike]
+
+    def _outline(self, key: str) -> Outline:
+        key += ".path"
+        if not (callable(self.x) and callable(self.y)):
+            raise checks.refusal(key, "two functions of s", [self.x, self.y])
+
+        def at(s: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                points = np.stack(np.broadcast_arrays(self.x(s), self.y(s), s)[:2], axis=-1).astype(float)
+            if len(bad := s[~np.isfinite(points).all(axis=-1)]):
+                raise InputError(f"{key!r} is not finite at s = {bad[0]:.6g}. Check its roots and divisions.")
+            return points
+
+        return outlines.path(key, at)
