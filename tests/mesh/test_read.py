@@ -130,7 +130,7 @@ def test_cells_keep_their_order_and_boundaries_their_names(tmp_path, name, saved
     assert {key: mesh.edges[edges].tolist() for key, edges in mesh.boundaries.items()} == {
         key: [[0, 5]] for key in names
     }
-    assert mesh.notes == ()
+    assert mesh.notes == mesh.warnings == ()
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -143,14 +143,14 @@ def test_no_truncation_gives_a_smaller_mesh_in_silence(tmp_path, name):
             assert name in str(error)
             assert "\n" not in str(error)
         else:
-            assert mesh.area == 2 or any("truncated" in note for note in mesh.notes), text[:length]
+            assert mesh.area == 2 or any("truncated" in line for line in mesh.warnings), text[:length]
 
 
 def test_freefem(tmp_path):
     mesh = load(tmp_path, "a.msh", "4 2 2\n0 0 1\n1 0 1\n1 1 1\n0 1 1\n1 2 3 0\n1 3 4 0\n1 2 7\n1 3 9\n")
     assert mesh.area == 1
     assert mesh.edges[mesh.boundaries["7"]].tolist() == [[0, 1]]
-    assert mesh.notes == ("Left out 1 line of '9': not on the boundary.",)
+    assert mesh.edges[mesh.interfaces["9"]].tolist() == [[0, 2]]
 
 
 def test_only_curved_sides_keep_their_middle_nodes(tmp_path):
@@ -234,11 +234,11 @@ def test_a_name_that_is_a_number_beats_the_tag(tmp_path):
         ("a.su2", "NELEM= 3", "NELEM= 2", "count is wrong"),
         ("a.su2", "3 5 0\n", "5 5 0 1\n", "MARKER_ELEMS has elements of type 5"),
         ("a.su2", "0 1\nNMARK", "0 1,5\nNMARK", "'1,5' where a number should be"),
-        ("a.su2", "0 1\nNMARK", "0 1.0.5\nNMARK", "malformed|damaged"),
+        ("a.su2", "0 1\nNMARK", "0 1.0.5\nNMARK", "'1.0.5' where a number should be"),
         ("a.mesh", "1.0e0", "1,0", "'1,0' where a number should be"),
         ("a.mesh", "Vertices\n6", "Vertices\n999999999999", "truncated"),
         ("a.mesh", "3 4 5 0\n", "3 4 5 0\n1 2 5 0\n", "damaged"),
-        ("a.inp", "*End Part", "*Include, input=more.inp\n*End Part", "INCLUDE"),
+        ("a.inp", "*End Part", "*Include, input=more.inp\n*End Part", "'more.inp' is missing"),
     ],
 )
 def test_a_refusal_names_the_file_and_the_cause(tmp_path, name, old, new, cause):

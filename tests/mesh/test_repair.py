@@ -162,7 +162,11 @@ def test_boundaries_by_test_by_long_line_and_inside():
     mesh = from_cells(points, cells, given)
     assert {name: len(edges) for name, edges in mesh.boundaries.items()} == {"left": 3, "bottom": 3, "7": 1}
     assert (mesh.edge_midpoints[mesh.boundaries["bottom"], 1] == 0).all()
-    assert mesh.notes == ("Left out 1 line of 'inner' and of '7': not on the boundary.",)
+    assert {name: mesh.edges[edges].tolist() for name, edges in mesh.interfaces.items()} == {
+        "inner": [[5, 6]],
+        "7": [[1, 5]],
+    }
+    assert mesh.notes == mesh.warnings == ()
 
 
 def test_holes_and_non_convex_cells_are_no_overlap(place):

@@ -7,37 +7,31 @@ an *ELEMENT line to another block of elements.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, offsets_of
+from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
-from vempar.mesh.formats.draft import Draft, Labels, joined
+from vempar.mesh.formats.abaqus_cards import PLANE, Card, Scopes, cards_in, with_includes
+from vempar.mesh.formats.draft import Draft, Labels, branches, joined
 from vempar.mesh.formats.polygon_lists import check_uncounted_cells, point_rows
-from vempar.mesh.formats.scanning import damaged, decode, integers, three_dimensional, truncated
-from vempar.mesh.repair.soup import edge_keys, next_corners
+from vempar.mesh.formats.scanning import damaged, integers, three_dimensional, truncated
 
-_PLANE = re.compile(r"(?:CPS|CPEG?|CG?AX|[AD]C+(?:2D|AX)E?|(?:SF)?M3D|R3D|COH2D|EMC2D|STRI|D?S)([34689])")
 _LINE = re.compile(r"T[23]D|B[23]|R2D|RB[23]D|RAX|DC1D|[SM]AX|PIPE")
 _SOLID = re.compile(r"\w*C3D|COH3D|SC[68]|CSS8")
 _POINT = re.compile(r"MASS|ROTARYI|SPRING|DASHPOT|CONN")
 # Nodes: corners, order.
 _SHAPES = {3: (3, 1), 4: (4, 1), 6: (3, 2), 8: (4, 2), 9: (4, 2)}
-_NOT_EXPANDED = ("include", "ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+_NOT_EXPANDED = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
 
 
-class _Card(NamedTuple):
-    keyword: str
-    options: dict[str, str]
-    rows: list[list[str]]
-
-
-def read_abaqus(data: bytes) -> Draft:
-    text = decode(data, "**")
-    cards = list(_cards(text))
+def read_abaqus(data: bytes, path: Path) -> Draft:
+    text = with_includes(data, path.parent, path.parent)
+    cards = list(cards_in(text))
     _require_plain(cards)
+    if any(card.keyword == "node" and not card.outer for card in cards):
+        cards = [card for card in cards if not _is_the_assemblys_own(card)]
     node_rows = [row for card in cards if card.keyword == "node" for row in card.rows]
     nodes = Labels(integers([row[0] for row in node_rows]), "node")
     points = point_rows([row[1:] for row in node_rows]) + _translation(cards)
@@ -49,7 +43,7 @@ def read_abaqus(data: bytes) -> Draft:
             continue
         if _SOLID.match(kind):
             raise three_dimensional()
-        plane = _PLANE.match(kind)
+        plane = PLANE.match(kind)
         if not plane and not _LINE.match(kind):
             raise damaged(f"it has elements of type {kind!r}, which are not known to be lines or plane cells")
         width = 1 + int(plane[1]) if plane else len(card.rows[0])
@@ -66,41 +60,30 @@ def read_abaqus(data: bytes) -> Draft:
 
     draft = Draft.of_blocks(points, blocks)
     if blocks:
-        _name_edges(draft, cards, nodes, joined(cell_labels), joined(line_labels), joined(line_ends))
+        _name(draft, cards, nodes, joined(cell_labels), joined(line_labels), joined(line_ends))
         if "element".startswith(cards[-1].keyword):
             check_uncounted_cells(draft, joined([rows.ravel() for rows, _, _ in blocks]), text)
     return draft
 
 
-def _cards(text: str) -> Iterator[_Card]:
-    # A heading that ends with a comma goes on in the next line.
-    text = re.sub(r"(?m)^([ \t]*\*.*,)[ \t]*\n(?=.*=)(?![ \t]*\*)", r"\1", text)
-    parts = re.split(r"(?m)^[ \t]*\*(.*)", text)
-    for heading, body in zip(parts[1::2], parts[2::2], strict=True):
-        keyword, *settings = _fields(heading) or [""]
-        options = {
-            key.strip().lower(): value.strip() for key, _, value in (s.partition("=") for s in settings)
-        }
-        yield _Card(keyword.lower(), options, [row for line in body.split("\n") if (row := _fields(line))])
+def _is_the_assemblys_own(card: Card) -> bool:
+    """Reference points, connectors and their sets, which are numbered apart from the part's mesh."""
+    if not card.outer or "instance" in card.options:
+        return False
+    if card.keyword == "element" and not _POINT.match(card.options.get("type", "").upper()):
+        raise InputError(
+            "its assembly has elements of its own. Export the mesh without parts and assemblies."
+        )
+    numbered = all(word.isdigit() for row in card.rows for word in row)
+    return card.keyword in ("node", "element") or (card.keyword in ("nset", "elset") and numbered)
 
 
-def _fields(line: str) -> list[str]:
-    fields = re.findall(r'(?:"[^"]*"|[^,"])+', line) if '"' in line else line.split(",")
-    return [word for field in fields if (word := field.strip().replace('"', ""))]
-
-
-def _require_plain(cards: list[_Card]) -> None:
+def _require_plain(cards: list[Card]) -> None:
     keywords = [card.keyword for card in cards]
     mend = "Export one flat mesh, with all its nodes and elements listed."
     for card in cards:
-        external = card.keyword in ("node", "element") and "input" in card.options
         moved = card.keyword == "system" and card.rows
-        if (
-            card.keyword in _NOT_EXPANDED
-            or external
-            or moved
-            or card.options.get("system", "R").upper() != "R"
-        ):
+        if card.keyword in _NOT_EXPANDED or moved or card.options.get("system", "R").upper() != "R":
             raise InputError(f"its *{card.keyword.upper()} does not list the mesh directly. {mend}")
     for keyword in ("part", "instance"):
         if keywords.count(keyword) > 1:
@@ -109,68 +92,59 @@ def _require_plain(cards: list[_Card]) -> None:
             raise truncated(f"*{keyword.upper()}")
 
 
-def _translation(cards: list[_Card]) -> Floats:
+def _translation(cards: list[Card]) -> Floats:
     rows = [row for card in cards if card.keyword == "instance" for row in card.rows]
     if len(rows) > 1:
         raise InputError("its *INSTANCE is rotated. Export the mesh without parts and assemblies.")
     return point_rows(rows or [["0", "0"]])
 
 
-def _sets(cards: list[_Card], kind: str, owner: str, labels: Ints) -> dict[str, tuple[str, Ints]]:
-    """The node sets or element sets, by their names in upper case: the name as written, and the members."""
-    sets: dict[str, tuple[str, Ints]] = {}
-    for card in cards:
-        if card.keyword not in (kind, owner) or not (name := card.options.get(kind)):
-            continue
-        if card.keyword == owner:
-            members = [integers([row[0] for row in card.rows])]
-        elif "generate" in card.options:
-            spans = ([*integers(row).tolist(), 1][:3] for row in card.rows)
-            members = [
-                labels[(labels >= a) & (labels <= b) & ((labels - a) % step == 0)] for a, b, step in spans
-            ]
-        else:
-            members = [_members([word for row in card.rows for word in row], sets)]
-        name, earlier = sets.get(name.upper(), (name, joined([])))
-        sets[name.upper()] = name, np.unique(joined([earlier, *members]))
-    return sets
-
-
-def _members(words: list[str], sets: dict[str, tuple[str, Ints]]) -> Ints:
-    """Labels, given by number or through earlier sets, perhaps after the name of the instance."""
-    words = [word.upper() if word.upper() in sets else word.rpartition(".")[2].upper() for word in words]
-    through_sets = [sets[word][1] for word in words if not word.isdigit() and word in sets]
-    return joined([integers([word for word in words if word.isdigit() or word not in sets]), *through_sets])
-
-
-def _name_edges(
-    draft: Draft, cards: list[_Card], nodes: Labels, cells: Ints, lines: Ints, ends: Ints
-) -> None:
-    """Names come from sets of line elements, else from surfaces of cell sides, else from node sets."""
-    assert draft.midside is not None
-    offsets = offsets_of(np.add.reduceat((~draft.midside).astype(np.int64), offsets_of(draft.sizes)[:-1]))
-    corners = draft.vertices[~draft.midside]
-    sides = np.column_stack([corners, corners[next_corners(offsets)]])
-
-    element_sets = _sets(cards, "elset", "element", joined([cells, lines]))
+def _name(draft: Draft, cards: list[Card], nodes: Labels, cells: Ints, lines: Ints, ends: Ints) -> None:
+    """Curves come from sets of line elements and from surfaces of cell sides, else from node sets."""
+    scopes, (sides, offsets) = Scopes(cards), draft.sides()
+    element_sets = scopes.sets(cards, "elset", "element", joined([cells, lines]))
+    internal = {card.options.get("elset") for card in cards if "internal" in card.options}
     for name, members in element_sets.values():
         if (chosen := np.isin(lines, members)).any():
             draft.add_lines(name, ends.reshape(-1, 2)[chosen])
+        if (chosen := np.isin(cells, members)).any() and name not in internal:
+            draft.add_region(name, np.flatnonzero(chosen))
 
     for card in cards:
         if card.keyword == "surface" and "name" in card.options:
             for row in card.rows:
                 if len(row) > 1 and re.fullmatch(r"[SE][1-4]", row[1].upper()):
-                    chosen = np.isin(cells, _members(row[:1], element_sets))
+                    chosen = np.isin(cells, scopes.members(row[:1], card, element_sets))
                     first = offsets[:-1][chosen & (np.diff(offsets) >= int(row[1][1]))]
-                    draft.add_lines(card.options["name"], sides[first + int(row[1][1]) - 1])
+                    draft.add_lines(
+                        scopes.name(card.options["name"], card.outer), sides[first + int(row[1][1]) - 1]
+                    )
 
-    keys = edge_keys(sides[:, 0], sides[:, 1], len(draft.points))
-    _, first, uses = np.unique(keys, return_index=True, return_counts=True)
-    outline, taken = sides[first[uses == 1]], {name.upper() for name in draft.lines}
-    for key, (name, members) in _sets(cards, "nset", "node", nodes.labels).items():
+    taken = {name.upper() for name in draft.lines}
+    node_sets = scopes.sets(cards, "nset", "node", nodes.labels)
+    _name_by_nodes(
+        draft, {name: nodes(members) for key, (name, members) in node_sets.items() if key not in taken}
+    )
+
+
+def _name_by_nodes(draft: Draft, sets: dict[str, Ints]) -> None:
+    """A set names the edges with both ends in it. Inside the domain they must make a curve."""
+    (outline, shared), (sides, offsets) = draft.distinct_sides(), draft.sides()
+    inside = ~np.isin(shared, outline).all(axis=1)
+    for name, members in sets.items():
         marked = np.zeros(len(draft.points), bool)
-        marked[nodes(members)] = True
-        is_region = marked[corners].all()
-        if key not in taken and not is_region and (chosen := marked[outline].all(axis=1)).any():
-            draft.add_lines(name, outline[chosen])
+        marked[members] = True
+        if marked[outline].all() and marked[shared].all():
+            continue
+        outer, inner = outline[marked[outline].all(axis=1)], shared[inside & marked[shared].all(axis=1)]
+        filled = np.logical_and.reduceat(marked[sides[:, 0]], offsets[:-1])
+        touched = np.logical_or.reduceat(np.isin(draft.keys(sides), draft.keys(inner)), offsets[:-1])
+        if (filled & touched).any() or branches(inner):
+            if name not in draft.regions:
+                draft.warnings.append(
+                    f"Left out the inner nodes of the set {name!r}, which make no plain curve. "
+                    "For a curve inside the fluid, define a surface."
+                )
+            inner = inner[:0]
+        if len(outer) or len(inner):
+            draft.add_lines(name, np.concatenate([outer, inner]))

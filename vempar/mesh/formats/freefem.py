@@ -17,5 +17,6 @@ def read_freefem(data: bytes) -> Draft:
     triangles, edges = values.table(n_triangles, 4, "i8"), values.table(n_edges, 3, "i8")
     values.finish()
     draft = Draft(points, np.full(n_triangles, 3), triangles[:, :3].ravel() - 1)
-    draft.add_tags(edges[:, :2] - 1, edges[:, 2])
+    draft.tag_lines(edges[:, :2] - 1, edges[:, 2])
+    draft.tag_cells(triangles[:, 3])
     return draft

@@ -51,6 +51,7 @@ def read_obj(data: bytes) -> Draft:
     points: list[list[str]] = []
     faces: list[list[int]] = []
     lines: dict[str, list[tuple[int, int]]] = {}
+    regions: dict[str, list[int]] = {}
     groups: list[str] = []
     text = decode(data, "#")
     for line in text.replace("\\\n", " ").split("\n"):
@@ -63,14 +64,16 @@ def read_obj(data: bytes) -> Draft:
             indices = [int(word.partition("/")[0]) for word in words]
             indices = [index + len(points) if index < 0 else index - 1 for index in indices]
             if keyword == "f":
+                for name in groups:
+                    regions.setdefault(name, []).append(len(faces))
                 faces.append(indices)
             else:
                 for name in groups:
                     lines.setdefault(name, []).extend(pairwise(indices))
     sizes, vertices = np.array(list(map(len, faces)), np.int64), np.array(list(chain(*faces)), np.int64)
-    draft = Draft(
-        point_rows(points), sizes, vertices, {name: np.array(pairs) for name, pairs in lines.items()}
-    )
+    draft = Draft(point_rows(points), sizes, vertices)
+    draft.lines = {name: np.array(pairs, np.int64).reshape(-1, 2) for name, pairs in lines.items()}
+    draft.regions = {name: np.array(cells) for name, cells in regions.items()}
     check_uncounted_cells(draft, vertices, text)
     return draft
 
@@ -119,4 +122,4 @@ def check_uncounted_cells(draft: Draft, used: Ints, text: str) -> None:
         )
     if unused or unfinished:
         sign = "Some points are in no cell" if unused else "The last line has no end"
-        draft.notes.append(f"{sign}, so the file may be truncated: check the area.")
+        draft.warnings.append(f"{sign}, so the file may be truncated: check the area.")

@@ -1,4 +1,4 @@
-"""The formats that meshio reads: Medit, SU2 and MED. It gets a plain copy, with only the mesh in it."""
+"""The formats that meshio reads: Medit and MED. It gets a plain copy, with only the mesh in it."""
 
 from __future__ import annotations
 
@@ -11,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Ints, offsets_of, ranges
+from vempar.arrays import Ints
 from vempar.errors import InputError
 from vempar.mesh.formats.draft import Draft, joined
+from vempar.mesh.formats.foreign import FROM_NETGEN
 from vempar.mesh.formats.scanning import (
-    damaged,
     decode,
     keyword_sections,
     plain_numbers,
     three_dimensional,
-    truncated,
     whole,
 )
 
@@ -29,8 +28,6 @@ _MEDIT_SECTIONS = ("dimension", "vertices", "edges", "triangles", "quadrilateral
 _MEDIT_SOLIDS = ("tetrahedra", "hexahedra", "prisms", "pyramids")
 # Those of second order are added to its mesh afterwards. Keyword: meshio's cell type, nodes.
 _MEDIT_CURVED = {"edgesp2": ("line3", 3), "trianglesp2": ("triangle6", 6), "quadrilateralsq2": ("quad9", 9)}
-# Section: element type to corners.
-_SU2_CORNERS = {"NELEM": {"5": 3, "9": 4}, "MARKER_ELEMS": {"3": 2}}
 
 
 def read_medit(data: bytes) -> Draft:
@@ -39,6 +36,8 @@ def read_medit(data: bytes) -> Draft:
     text = decode(data, "#")
     if text.lstrip().startswith("MFEM"):
         raise InputError("it is an MFEM mesh, not a Medit one. Save it as .vtk or .msh.")
+    if re.match(r"\s*\d+[ \t]*\n\s*[-+.\d]", text):
+        raise InputError(f"it is in Netgen's neutral format, not in Medit's. {FROM_NETGEN}")
     # Under an earlier version number meshio rounds the points to single precision.
     copy, curved, ended = ["MeshVersionFormatted 2", "Dimension 2"], [], False
     for title, values in keyword_sections(re.sub(r'"[^"]*"', " ", text)):
@@ -86,71 +85,52 @@ def _medit_draft(mesh: Any, ended: bool) -> Draft:
             "it seems truncated: it has no 'End', and some points are in no cell. "
             "Export the mesh again, or add 'End' if it is whole."
         )
-    draft.add_tags(*_tagged_lines(mesh, "medit:ref"))
+    draft.tag_lines(_lines(mesh), _tags(mesh, "medit:ref", 1))
+    draft.tag_cells(_tags(mesh, "medit:ref", 2))
     return draft
-
-
-def read_su2(data: bytes) -> Draft:
-    parts = re.split(r"(?m)^[ \t]*(\w+)[ \t]*=(.*)", decode(data, "%"))
-    keys, values = [key.upper() for key in parts[1::3]], [value.strip() for value in parts[2::3]]
-    if keys.count("NELEM") > 1:
-        raise InputError("it has several zones. Save each zone as a file of its own.")
-    if missing := [key for key in ("NDIME", "NELEM", "NPOIN", "NMARK") if key not in keys]:
-        raise damaged(f"it has no {missing[0]}=, and may be truncated")
-    if values[keys.index("NDIME")] == "3":
-        raise three_dimensional()
-    if not keys.count("MARKER_TAG") == keys.count("MARKER_ELEMS") == int(values[keys.index("NMARK")]):
-        raise truncated("list of markers")
-
-    copy, names, sizes = ["NDIME= 2"], [], []
-    for key, value, body in zip(keys, values, parts[3::3], strict=True):
-        if key == "MARKER_TAG":
-            # meshio keeps only numbers as names.
-            names.append(value)
-            copy.append(f"MARKER_TAG= {len(names)}")
-        elif key in ("NELEM", "NPOIN", "MARKER_ELEMS") and (rows := _su2_rows(key, value, body)):
-            copy += f"{key}= {len(rows)}", *map(" ".join, rows)
-            if key == "NELEM":
-                sizes = [len(row) - 1 for row in rows]
-    mesh, printed = _load("su2", "\n".join(copy).encode())
-    if "could not parse" in printed:
-        raise damaged("its section NPOIN has a malformed number")
-    draft = _draft(mesh)
-    # meshio puts all triangles before the quadrilaterals.
-    places = np.argsort(np.argsort(sizes, kind="stable"))
-    draft.vertices = draft.vertices[ranges(offsets_of(draft.sizes)[places], draft.sizes[places])]
-    draft.sizes = draft.sizes[places]
-    draft.add_tags(*_tagged_lines(mesh, "su2:tag"), dict(enumerate(names, 1)))
-    return draft
-
-
-def _su2_rows(key: str, count: str, body: str) -> list[list[str]]:
-    """A section's rows without their optional index. meshio takes a section that is cut short as whole."""
-    rows = [words for line in plain_numbers(body).split("\n") if (words := line.split())]
-    if key != "NPOIN" and (unknown := {row[0] for row in rows} - set(_SU2_CORNERS[key])):
-        raise damaged(
-            f"its section {key} has elements of type {min(unknown)[:30]}, which do not belong there"
-        )
-    widths = [2 if key == "NPOIN" else 1 + _SU2_CORNERS[key][row[0]] for row in rows]
-    if count.split()[:1] != [str(len(rows))] or any(len(r) < w for r, w in zip(rows, widths, strict=True)):
-        raise truncated(f"section {key}")
-    return [row[:width] for row, width in zip(rows, widths, strict=True)]
 
 
 def read_med(data: bytes) -> Draft:
     try:
-        mesh = _load("med", data)[0]
+        mesh = _load("med", _plain_med(data))[0]
     except KeyError as error:
         raise InputError(
-            f"meshio cannot read this MED file ({str(error)[:60]}). "
-            "Save it with first-order triangles and quadrilaterals, or as .msh or .vtu."
+            f"meshio cannot read this MED file ({str(error)[:60]}). Save it as .msh or .vtu, or with "
+            "triangles and quadrilaterals of at most 8 nodes."
         ) from None
-    draft, (pairs, families) = _draft(mesh), _tagged_lines(mesh, "cell_tags")
+    draft, pairs = _draft(mesh), _lines(mesh)
+    on_lines, on_cells = (_tags(mesh, "cell_tags", dimension) for dimension in (1, 2))
     for family, groups in mesh.cell_tags.items():
-        if (chosen := families == family).any():
-            for group in groups:
-                draft.add_lines(group.strip(), pairs[chosen])
+        for group in groups:
+            # meshio takes each byte for a character.
+            name = decode(group.encode("latin-1")).partition("\0")[0].strip()
+            if (chosen := on_lines == family).any():
+                draft.add_lines(name, pairs[chosen])
+            if (chosen := on_cells == family).any():
+                draft.add_region(name, np.flatnonzero(chosen))
     return draft
+
+
+def _plain_med(data: bytes) -> bytes:
+    """meshio needs a group in every family, unsigned bytes in its name, and a family for every cell."""
+    import h5py
+
+    copy = io.BytesIO(data)
+    with h5py.File(copy, "r+") as file:
+        if len(meshes := list(file["ENS_MAA"])) > 1:
+            raise InputError(f"it holds the meshes {meshes[:6]}. Export one of them alone.")
+        file.pop("CHA", None)
+        paths: list[str] = []
+        file.visit(paths.append)
+        for path in paths:
+            if re.search(r"FAS/(.+/)?(ELEME|NOEUD)/[^/]+$", path):
+                if "GRO" in file[path]:
+                    file[path]["GRO/NOM"] = file[path]["GRO"].pop("NOM")[()].astype(np.uint8)
+                else:
+                    del file[path]
+            elif re.search(r"^ENS_MAA/.*/MAI/[^/]+$", path) and "FAM" not in file[path]:
+                file[path]["FAM"] = np.zeros(file[path]["NOD"].attrs["NBR"], np.int64)
+    return copy.getvalue()
 
 
 def _load(module: str, data: bytes, suffix: str = "") -> tuple[Any, str]:
@@ -176,8 +156,12 @@ def _draft(mesh: Any) -> Draft:
     return Draft.of_blocks(np.asarray(mesh.points, float), blocks)
 
 
-def _tagged_lines(mesh: Any, array: str) -> tuple[Ints, Ints]:
-    """The ends of the line cells, and their values in this cell array."""
-    lines = [i for i, block in enumerate(mesh.cells) if block.dim == 1 and array in mesh.cell_data]
-    pairs = joined([whole(mesh.cells[i].data[:, :2]).ravel() for i in lines]).reshape(-1, 2)
-    return pairs, joined([whole(mesh.cell_data[array][i]) for i in lines])
+def _lines(mesh: Any) -> Ints:
+    return joined([whole(block.data[:, :2]).ravel() for block in mesh.cells if block.dim == 1]).reshape(-1, 2)
+
+
+def _tags(mesh: Any, array: str, dimension: int) -> Ints:
+    """The values of this cell array on the lines, or on the cells."""
+    return joined(
+        [whole(mesh.cell_data[array][i]) for i, block in enumerate(mesh.cells) if block.dim == dimension]
+    )

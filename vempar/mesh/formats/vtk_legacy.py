@@ -12,7 +12,7 @@ import numpy as np
 
 from vempar.arrays import Ints
 from vempar.errors import InputError
-from vempar.mesh.formats import vtk_cells
+from vempar.mesh.formats import vtk_cells, vtk_layout
 from vempar.mesh.formats.draft import Draft, joined
 from vempar.mesh.formats.scanning import Array, PackedValues, Values, counted_rows, damaged, decode, truncated
 
@@ -68,8 +68,10 @@ def read_legacy_vtk(data: bytes) -> Draft:
     if types is None:
         types = joined([np.full(len(lists[key][0]), kind) for key, kind in _POLYDATA.items() if key in lists])
     sizes, nodes = (joined(column) for column in zip(*present, strict=True))
-    cell_data = {name: array.copy for name, array in arrays["CELL_DATA"].items()}
-    return vtk_cells.vtk_draft(points, types, sizes, nodes, cell_data, arrays[""])
+    on_points, on_cells = (
+        {name: array.copy for name, array in arrays[owner].items()} for owner in ("POINT_DATA", "CELL_DATA")
+    )
+    return vtk_layout.restored(points, (types, sizes, nodes), arrays[""], on_points, on_cells)
 
 
 def _count(values: Values) -> int:
@@ -114,9 +116,8 @@ def _field(values: Values) -> dict[str, Array]:
         size, kind = _count(values) * _count(values), values.word()
         if kind.lower() in ("string", "bit", "variant"):
             break
-        arrays[name if name.startswith(vtk_cells.BOUNDARY_PREFIX) else unquote(name)] = _array(
-            values, size, kind
-        )
+        # Our own names are decoded later, as those from XML are.
+        arrays[name if name.startswith(vtk_layout.NAMED) else unquote(name)] = _array(values, size, kind)
     return arrays
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from vempar.arrays import Ints, offsets_of
 from vempar.errors import InputError
-from vempar.mesh.formats import vtk_cells
+from vempar.mesh.formats import vtk_cells, vtk_layout
 from vempar.mesh.formats.draft import Draft, joined
 from vempar.mesh.formats.scanning import Array, PackedValues, damaged, floats, parse_xml, truncated, whole
 
@@ -37,7 +37,6 @@ def read_xml_vtk(data: bytes) -> Draft:
     if not pieces:
         raise damaged("it holds no UnstructuredGrid or PolyData")
     points, types, sizes, nodes = [np.zeros((0, 3))], [], [], []
-    cell_arrays: dict[str, list[Element]] = {}
     for piece in pieces:
         count, earlier = int(piece.attrib["NumberOfPoints"]), sum(map(len, points))
         if not count:
@@ -58,14 +57,11 @@ def read_xml_vtk(data: bytes) -> Draft:
                 types.append(
                     np.full(n_cells, _POLYDATA[group]) if uniform else file.indices(piece, group, "types")
                 )
-        for name, element in _numeric(piece.findall("CellData/DataArray")).items():
-            cell_arrays.setdefault(name, []).append(element)
 
-    cell_data = {name: partial(file.array, *elements) for name, elements in cell_arrays.items()}
+    on_cells, on_points = (file.arrays(pieces, owner) for owner in ("CellData", "PointData"))
     fields = {name: file.array(e) for name, e in _numeric(file.root.findall("*/FieldData/DataArray")).items()}
-    return vtk_cells.vtk_draft(
-        np.concatenate(points), joined(types), joined(sizes), joined(nodes), cell_data, fields
-    )
+    cells = joined(types), joined(sizes), joined(nodes)
+    return vtk_layout.restored(np.concatenate(points), cells, fields, on_points, on_cells)
 
 
 def _numeric(elements: list[Element]) -> dict[str, Element]:
@@ -92,6 +88,13 @@ class _File:
 
     def indices(self, piece: Element, group: str, name: str) -> Ints:
         return whole(self.array(_child(piece, f"{group}/DataArray[@Name='{name}']")))
+
+    def arrays(self, pieces: list[Element], owner: str) -> vtk_cells.Arrays:
+        parts: dict[str, list[Element]] = {}
+        for piece in pieces:
+            for name, element in _numeric(piece.findall(f"{owner}/DataArray")).items():
+                parts.setdefault(name, []).append(element)
+        return {name: partial(self.array, *elements) for name, elements in parts.items()}
 
     def array(self, *elements: Element) -> Array:
         return np.concatenate([self._decode(element) for element in elements])

@@ -4,20 +4,16 @@ from __future__ import annotations
 
 import base64
 import html
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Ints, cross
-from vempar.mesh.formats.vtk_cells import BOUNDARY_PREFIX, POLYGON, QUAD, TRIANGLE
+from vempar.arrays import Ints
+from vempar.mesh.formats.vtk_layout import laid_out
 from vempar.mesh.polygons import Mesh
-
-_NOT_IN_XML = re.compile(r"[%\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -35,9 +31,22 @@ class Column:
         kind = kind or ("Float64" if values.dtype.kind == "f" else "Int64")
         return cls(name, kind, len(values), values.shape[1] if values.ndim > 1 else 1, iter([values]))
 
+    def repeated(self, counts: Ints) -> Column:
+        """The column with row i written `counts[i]` times."""
+
+        def blocks() -> Iterator[Any]:
+            start = 0
+            for block in self.blocks:
+                yield np.repeat(block, counts[start : start + len(block)], axis=0)
+                start += len(block)
+
+        return replace(self, rows=int(counts.sum()), blocks=blocks())
+
     def text(self) -> Iterator[str]:
         kind = np.dtype(self.kind.lower()).newbyteorder("<")
-        shape = f' NumberOfComponents="{self.width}" NumberOfTuples="{self.rows}"' if self.width > 1 else ""
+        shape = (
+            f' NumberOfComponents="{self.width}"' if self.width > 1 else ""
+        ) + f' NumberOfTuples="{self.rows}"'
         yield f'<DataArray type="{self.kind}" Name="{html.escape(self.name)}"{shape} format="binary">'
         pending = (self.rows * self.width * kind.itemsize).to_bytes(8, "little")
         for block in self.blocks:
@@ -51,17 +60,18 @@ class Column:
 def mesh_document(
     mesh: Mesh, on_points: Sequence[Column] = (), on_cells: Sequence[Column] = ()
 ) -> Iterator[str]:
-    """A mesh with its boundary names. As field data, the named edges add no cells and may overlap."""
-    names = [
-        Column.of(
-            BOUNDARY_PREFIX + _NOT_IN_XML.sub(lambda match: percent_encoded(match[0]), name),
-            mesh.edges[edges],
-        )
-        for name, edges in mesh.boundaries.items()
-    ]
-    points = Column.of("Points", np.pad(mesh.points, ((0, 0), (0, 1))))
+    """A mesh with its names and arcs. The columns have a row for each of the mesh's own points or cells."""
+    grid = laid_out(mesh)
+    own_fields, own_points, own_cells = (
+        [Column.of(*item) for item in arrays.items()]
+        for arrays in (grid.fields, grid.on_points, grid.on_cells)
+    )
     return grid_document(
-        points, (mesh.vertices, mesh.offsets[1:], vtk_types(mesh)), names, on_points, on_cells
+        Column.of("Points", np.pad(mesh.points, ((0, 0), (0, 1)))),
+        (grid.vertices, grid.offsets[1:], grid.types),
+        own_fields,
+        [*on_points, *own_points],
+        [*(column.repeated(grid.pieces) for column in on_cells), *own_cells],
     )
 
 
@@ -92,18 +102,6 @@ def grid_document(
     ):
         yield from _section(tag, columns)
     yield "</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"
-
-
-def vtk_types(mesh: Mesh) -> Ints:
-    """VTK's quadrilateral must be convex; any other is a polygon."""
-    corners = mesh.points[mesh.vertices]
-    sides = corners[mesh._next_corner] - corners
-    convex = np.logical_and.reduceat(cross(sides, sides[mesh._next_corner]) > 0, mesh.offsets[:-1])
-    return np.select([mesh.cell_sizes == 3, (mesh.cell_sizes == 4) & convex], [TRIANGLE, QUAD], POLYGON)
-
-
-def percent_encoded(name: str) -> str:
-    return quote(name, safe="", errors="surrogatepass")
 
 
 def _section(tag: str, columns: Sequence[Column]) -> Iterator[str]:

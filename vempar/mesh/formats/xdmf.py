@@ -5,6 +5,7 @@ meshio refuses polygons, and any file with several grids: DOLFINx's with edge ta
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -36,35 +37,82 @@ _NUMBERS |= {"quadrilateral_8": 37, "quad_8": 37}
 _LINES = ("polyline", "edge_3")
 
 
-def read_xdmf(data: bytes, folder: Path) -> Draft:
-    file = _File(parse_xml(data), folder)
-    grids = [grid for grid in file.root.iter("Grid") if grid.find("Topology") is not None]
-    surfaces = [grid for grid in grids if _shape(grid) not in ("polyvertex", *_LINES)]
+def read_xdmf(data: bytes, path: Path) -> Draft:
+    file = _File(parse_xml(data), path.parent)
+    grids, surfaces = file.grids, file.surfaces
     for collection in file.root.iterfind(".//Grid[@GridType='Collection']"):
         if collection.get("CollectionType") != "Temporal" and sum(g in surfaces for g in collection) > 1:
             raise InputError("it holds a collection of several grids. Merge them into one.")
-    if not surfaces:
-        raise damaged("it has no grid of 2D cells")
+    if not grids:
+        raise damaged("it has no grid")
     if any(_shape(grid).startswith(("tet", "hex", "wedge", "pyramid", "polyhedron", "3d")) for grid in grids):
         raise three_dimensional()
-    main = surfaces[0]
+    main = (surfaces or grids)[0]
     draft = file.draft(main, file.points(main))
-    if any(
-        grid in surfaces[1:] and grid.find("Geometry") is not None for grid in file.root.iterfind("*/Grid")
-    ):
-        draft.notes.append(f"Read only the first grid of 2D cells, {main.get('Name', '')!r}.")
-    # DOLFINx writes the tags of the edges as a grid of their own, on the same points.
+    # DOLFINx writes tags as grids of their own, on the same points. The steps of a time series lie deeper.
     for grid in grids:
-        if _shape(grid) in _LINES:
-            own = grid.find("Geometry/DataItem") is not None
-            if own and not np.array_equal(file.points(grid), draft.points):
-                draft.notes.append(
-                    f"Left out the lines of grid {grid.get('Name', '')!r}: it has other points."
-                )
+        if grid is main or not (
+            _shape(grid) in _LINES or (grid in surfaces and grid in file.root.findall("*/Grid"))
+        ):
+            continue
+        own = grid.find("Geometry/DataItem") is not None
+        if own and not np.array_equal(file.points(grid), draft.points):
+            draft.warnings.append(f"Left out the grid {grid.get('Name', '')!r}: it has other points.")
+            continue
+        tagged = file.draft(grid, draft.points)
+        for name, pairs in tagged.lines.items():
+            draft.add_lines(name, pairs)
+        if len(tagged.sizes):
+            places = _same_cells(draft, tagged)
+            if (places < 0).any():
+                draft.warnings.append(f"Left out the grid {grid.get('Name', '')!r}: it has other cells.")
                 continue
-            for name, pairs in file.draft(grid, draft.points).lines.items():
-                draft.add_lines(name, pairs)
+            for name, cells in tagged.regions.items():
+                draft.add_region(name, places[cells])
     return draft
+
+
+def facets_beside(path: Path, mesh: Draft) -> Path | None:
+    """The one file in the mesh's folder that holds only tagged lines, on the mesh's points."""
+    found = []
+    for other in sorted(path.parent.glob("*.[xX]*[mM][fF]")):
+        # Whatever is wrong with another file, it is not this mesh's fault.
+        with suppress(Exception):
+            if (
+                other.is_file()
+                and not other.samefile(path)
+                and not _File(parse_xml(data := other.read_bytes()), path.parent).surfaces
+            ):
+                lines = read_xdmf(data, other)
+                if (
+                    lines.lines
+                    and len(lines.points) == len(mesh.points)
+                    and mesh.places_of(lines.points).min() >= 0
+                ):
+                    found.append(other)
+    if len(found) == 1:
+        mesh.notes.append(f"Took the tags of the edges from {found[0].name!r}, which has the same points.")
+        return found[0]
+    if found:
+        mesh.warnings.append(
+            f"Read no tags of edges: any of {[other.name for other in found[:6]]} may hold them. "
+            "Choose one with mesh.facets."
+        )
+    return None
+
+
+def _same_cells(draft: Draft, other: Draft) -> Ints:
+    """The place in `draft` of each cell of `other`, or -1. Three corners tell a cell."""
+    corners = []
+    for cells in (draft, other):
+        sides, offsets = cells.sides()
+        ascending = sides[
+            np.lexsort((sides[:, 0], np.repeat(np.arange(len(cells.sizes)), np.diff(offsets)))), 0
+        ]
+        corners.append(ascending[offsets[:-1, None] + np.arange(3)])
+    _, first, copy_of = np.unique(np.concatenate(corners), axis=0, return_index=True, return_inverse=True)
+    places = first[copy_of.ravel()[len(draft.sizes) :]]
+    return np.where(places < len(draft.sizes), places, -1)
 
 
 def _shape(grid: Element) -> str:
@@ -75,11 +123,14 @@ def _shape(grid: Element) -> str:
 class _File:
     def __init__(self, root: Element, folder: Path) -> None:
         self.root, self.folder = root, folder
+        self.grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
+        self.surfaces = [grid for grid in self.grids if _shape(grid) not in ("polyvertex", *_LINES)]
 
     def points(self, grid: Element) -> Floats:
         geometry = grid.find("Geometry")
         if geometry is None:
             raise damaged("its grid has no Geometry")
+        geometry = self._referred(geometry)
         layout = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
         columns = [self.array(item).astype(float) for item in geometry.findall("DataItem")]
         if layout not in ("XY", "XYZ", "X_Y", "X_Y_Z"):
@@ -113,10 +164,8 @@ class _File:
         return vtk_cells.vtk_draft(points, types, sizes, nodes, cell_data, fields)
 
     def array(self, item: Element) -> Array:
+        item = self._referred(item)
         text = (item.text or "").strip()
-        if reference := item.get("Reference"):
-            path = (text if reference == "XML" else reference).removeprefix("/Xdmf")
-            return self.array(self.root.findall(f".{path}")[0])
         if item.get("ItemType", "Uniform").lower() != "uniform":
             raise InputError("its data are computed from other data. Save the mesh with plain arrays.")
         count = int(np.prod([float(extent) for extent in item.attrib["Dimensions"].split()]))
@@ -141,6 +190,12 @@ class _File:
         if len(values) != count:
             raise truncated("data")
         return values
+
+    def _referred(self, element: Element) -> Element:
+        if not (reference := element.get("Reference")):
+            return element
+        path = ((element.text or "").strip() if reference == "XML" else reference).removeprefix("/Xdmf")
+        return self._referred(self.root.findall(f".{path}")[0])
 
     def _companion(self, name: str) -> Path:
         # Some writers record the path from their working folder, not from the XDMF file.

@@ -37,16 +37,16 @@ def flatten(cells: Cells) -> tuple[Ints, Ints]:
     return sizes, vertices
 
 
-def as_indices(values: Any, owner: str) -> Ints:
+def as_indices(values: Any, owner: str, noun: str = "point") -> Ints:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise InputError(f"{owner} must hold point indices, in rows.") from None
+        raise InputError(f"{owner} must hold {noun} indices, in rows.") from None
     if array.dtype.kind == "O":
         array = np.array(array.tolist())
     whole = array.dtype.kind == "f" and ((array == np.rint(array)) & (np.abs(array) < 2.0**62)).all()
     if array.dtype.kind not in "iu" and not whole:
-        raise InputError(f"{owner} must hold point indices, which are whole numbers.")
+        raise InputError(f"{owner} must hold {noun} indices, which are whole numbers.")
     return array.astype(np.int64)
 
 
@@ -82,8 +82,23 @@ def plane_soup(points: ArrayLike, sizes: Ints, vertices: Ints, notes: list[str])
         fault = f"has the point {coordinates[vertices[wild][0]].tolist()}, which is not finite or too large"
         raise cell_error(np.unique(cells[wild]), fault, "Correct its coordinates.")
     if coordinates.shape[1] == 3 and coordinates[:, 2].any():
+        coordinates = upright(coordinates, vertices, notes)
         _require_constant_z(coordinates[vertices], cells, notes)
     return Soup(np.ascontiguousarray(coordinates[:, :2]), cells, vertices, np.arange(len(vertices)))
+
+
+def upright(points: Floats, used: Ints, notes: list[str]) -> Floats:
+    """The points, with their axes renamed if the used ones lie in a plane of constant x or y."""
+    if points.shape[1] < 3 or not len(used):
+        return points
+    positions = points[used]
+    extents = np.ptp(positions, axis=0)
+    flat = extents <= _PLANAR * extents.max() + 4 * np.spacing(np.abs(positions[0]))
+    if flat[2] or flat.sum() != 1:
+        return points
+    kept, across = ("x", 1) if flat[1] else ("y", 0)
+    notes.append(f"The mesh lies in a plane of constant {'xy'[across]}: read its ({kept}, z) as (x, y).")
+    return np.pad(points[:, [1 - across, 2]], ((0, 0), (0, 1)))
 
 
 def _as_coordinates(points: ArrayLike) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
+from vempar.arrays import Bools, Floats, Ints, cross, offsets_of, ranges
 from vempar.errors import InputError
 
 _MEND = "Mend the cell, or make the mesh again."
@@ -64,9 +64,13 @@ class Soup:
         return np.column_stack([order[first], order[first + 1]])
 
     @cached_property
+    def is_free(self) -> Bools:
+        """(corners,) whether only one cell has the edge."""
+        return np.bincount(self.shared.ravel(), minlength=len(self.vertices)) == 0
+
+    @cached_property
     def free(self) -> Ints:
-        """The edges that only one cell has."""
-        return np.flatnonzero(np.bincount(self.shared.ravel(), minlength=len(self.vertices)) == 0)
+        return np.flatnonzero(self.is_free)
 
     @cached_property
     def positions(self) -> Floats:
@@ -94,6 +98,12 @@ class Soup:
         return self.sum_by_cell(cross(self.spokes, self.vectors)) / 2
 
     @cached_property
+    def centroids(self) -> Floats:
+        moments = cross(self.spokes, self.vectors)[:, None] * (2 * self.spokes + self.vectors)
+        first = self.offsets[:-1]
+        return self.positions[first] + np.add.reduceat(moments, first) / (6 * self.areas[:, None])
+
+    @cached_property
     def perimeters(self) -> Floats:
         return self.sum_by_cell(self.lengths)
 
@@ -107,6 +117,17 @@ class Soup:
         """(cells,) distances below this are lost in the last digits of the coordinates."""
         magnitudes = np.maximum(*np.abs(self.positions).T)
         return 4 * np.spacing(np.maximum.reduceat(magnitudes, self.offsets[:-1]))
+
+    @cached_property
+    def _by_source(self) -> tuple[Ints, Ints]:
+        order = np.argsort(self.sources, kind="stable")
+        return order, self.sources[order]
+
+    def parts_of(self, sources: Ints) -> tuple[Ints, Ints]:
+        """All (place in `sources`, edge) with the edge a part of that edge of the input."""
+        order, ascending = self._by_source
+        source, places = occurrences(ascending, sources)
+        return source, order[places]
 
     def tolerance(self, edges: Ints, relative: float) -> Floats:
         """This fraction of the width of each edge's cell, and never less than round-off."""
@@ -156,6 +177,17 @@ def next_corners(offsets: Ints) -> Ints:
 def edge_keys(start: Ints, end: Ints, n_points: int) -> Ints:
     """One number for each edge, whichever way it runs."""
     return np.minimum(start, end) * n_points + np.maximum(start, end)
+
+
+def pair_keys(pairs: Ints, n_points: int) -> Ints:
+    return edge_keys(pairs[:, 0], pairs[:, 1], n_points)
+
+
+def occurrences(ascending: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """All (place in `wanted`, place in `ascending`) that hold the same number."""
+    first = np.searchsorted(ascending, wanted)
+    counts = np.searchsorted(ascending, wanted, "right") - first
+    return np.repeat(np.arange(len(wanted)), counts), ranges(first, counts)
 
 
 def components(n_nodes: int, links: Ints) -> Ints:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vempar.arrays import Ints
+from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair.intake import Cells, flatten, plane_soup, require_cell_sizes
-from vempar.mesh.repair.naming import Boundaries, Names
+from vempar.mesh.repair.naming import Named, Names, named_cells
 from vempar.mesh.repair.overlap import require_no_overlap, require_one_cell_a_side
 from vempar.mesh.repair.seams import note_open_slits, stitch
 from vempar.mesh.repair.soup import Soup, components, counted, point_text
@@ -21,19 +21,23 @@ from vempar.mesh.repair.validity import require_simple_cells
 _ZERO_LENGTH = 1e-8
 
 
-def from_cells(points: ArrayLike, cells: Cells, boundaries: Boundaries | None = None) -> Mesh:
+def from_cells(
+    points: ArrayLike, cells: Cells, boundaries: Named | None = None, *, regions: Named | None = None
+) -> Mesh:
     """Check and repair a mesh. Cells keep their order, and `mesh.notes` says what was changed.
 
     Args:
         points: (points, 2) coordinates, or (points, 3) with a constant z.
         cells: a 2D array or a list of lists: the points around each cell, counted from 0.
         boundaries: name to the vertex pairs of its edges, or to a test `(x, y) -> bool array` on the
-            midpoints of the boundary edges.
+            midpoints of the boundary edges. Pairs inside the domain go to `mesh.interfaces`.
+        regions: name to the indices of its cells, or to such a test on the centroids.
 
     Raises:
         InputError: if a cell is broken, cells overlap, or the mesh is in several pieces.
     """
-    return from_flat_cells(points, *flatten(cells), {} if boundaries is None else boundaries)
+    boundaries, regions = ({} if named is None else named for named in (boundaries, regions))
+    return from_flat_cells(points, *flatten(cells), boundaries, regions)
 
 
 def require_one_piece(mesh: Mesh) -> None:
@@ -49,10 +53,19 @@ def require_one_piece(mesh: Mesh) -> None:
 
 
 def from_flat_cells(
-    points: ArrayLike, sizes: Ints, vertices: Ints, boundaries: Boundaries, notes: Sequence[str] = ()
+    points: ArrayLike,
+    sizes: Ints,
+    vertices: Ints,
+    boundaries: Named,
+    regions: Named,
+    *,
+    arcs: tuple[Ints, Floats] | None = None,
+    periodic: Sequence[tuple[str, str]] = (),
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
 ) -> Mesh:
-    """`from_cells` for the file readers, whose cells lie end to end."""
-    notes = list(notes)
+    """`from_cells` for the file readers, whose cells lie end to end. The keywords are those of `Mesh`."""
+    notes, warnings = list(notes), list(warnings)
     soup = plane_soup(points, sizes, vertices, notes)
     names = Names(soup, boundaries)
     if unused := int((np.bincount(vertices, minlength=len(soup.points)) == 0).sum()):
@@ -74,11 +87,29 @@ def from_flat_cells(
 
     used = np.bincount(soup.vertices, minlength=len(soup.points)) > 0
     renumbered = (np.cumsum(used) - 1)[soup.vertices]
-    pairs = {
-        name: np.column_stack([renumbered[edges], renumbered[soup.following[edges]]])
-        for name, edges in names.on(soup, notes).items()
-    }
-    mesh = Mesh(soup.points[used], soup.offsets, renumbered, pairs, notes)
+    pairs = np.column_stack([renumbered, renumbered[soup.following]])
+    outer, inner, may_curve = {}, {}, soup.is_free.copy()
+    for name, edges in names.on(soup, warnings).items():
+        free, may_curve[edges] = soup.is_free[edges], True
+        if free.any() or not len(edges):
+            outer[name] = pairs[edges[free]]
+        if not free.all():
+            inner[name] = pairs[edges[~free]]
+    if arcs is not None:
+        curved, offsets = names.arcs_on(soup, *arcs, may_curve, warnings)
+        arcs = pairs[curved], offsets
+    mesh = Mesh(
+        soup.points[used],
+        soup.offsets,
+        renumbered,
+        outer,
+        notes,
+        regions=named_cells(soup, regions),
+        interfaces=inner,
+        arcs=arcs,
+        periodic=[pair for pair in periodic if set(pair) <= set(outer)],
+        warnings=warnings,
+    )
     require_one_piece(mesh)
     return mesh
 
