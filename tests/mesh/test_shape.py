@@ -5,7 +5,7 @@ import pytest
 from mesh_samples import L_SHAPE, U_SHAPE, chevrons, moved, one_cell, with_straight_vertices
 
 from vempar.mesh.generate.generators import quads
-from vempar.mesh.kernels import star_centres
+from vempar.mesh.refinement.kernels import star_centres
 from vempar.mesh.shape import quality, turns
 
 

@@ -18,6 +18,8 @@ ARC_NODES: Floats = (1 + np.sin(np.linspace(-np.pi / 2, np.pi / 2, _DEGREE + 1))
 
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * ARC_NODES - 1, _DEGREE))
 _TO_SLOPE_SERIES = 2 * chebyshev.chebder(_TO_SERIES)
+_INTEGRALS = chebyshev.chebvander(2 * ARC_NODES - 1, _DEGREE + 1) @ chebyshev.chebint(_TO_SERIES, lbnd=-1) / 2
+_PROJECTION_STEPS = 8
 
 
 def arc_offsets(arcs: Floats, fractions: ArrayLike) -> Floats:
@@ -32,9 +34,42 @@ def arc_slopes(arcs: Floats, fractions: ArrayLike) -> Floats:
 
 def circular_arcs(start: Floats, middle: Floats, end: Floats) -> Floats:
     """(a, 9, 2) the arcs of the circles through three points (a, 2) each. Points in a line give zero."""
-    before, after = middle - start, end - middle
-    half_angles = np.arctan2(cross(before, after), (before * after).sum(axis=-1))
-    return _circle_offsets(end - start, half_angles, ARC_NODES)
+    return _circle_offsets(end - start, _turns(middle - start, end - middle), ARC_NODES)
+
+
+def curve_offsets(chords: Floats, arcs: Floats, fractions: Floats) -> Floats:
+    """`arc_offsets`, but exact for a circle of any angle: only the difference from one is interpolated."""
+    middles = arcs[:, _DEGREE // 2]
+    half_angles = _turns(chords / 2 + middles, chords / 2 - middles)
+    rest = arcs - _circle_offsets(chords, half_angles, ARC_NODES)
+    return _circle_offsets(chords, half_angles, fractions) + arc_offsets(rest, fractions)
+
+
+def arc_pieces(chords: Floats, arcs: Floats, spans: Floats) -> Floats:
+    """(a, 9, 2) the arcs of the curves between two fractions (a, 2) of each."""
+    offsets = curve_offsets(chords, arcs, spans[:, :1] + np.diff(spans) * ARC_NODES)
+    return offsets - (1 - ARC_NODES[:, None]) * offsets[:, :1] - ARC_NODES[:, None] * offsets[:, -1:]
+
+
+def nearest_fractions(chords: Floats, arcs: Floats, points: Floats) -> Floats:
+    """(a, f) where the curves, a little prolonged, pass points (a, f, 2) given from the chords' starts."""
+    fractions = np.full(points.shape[:2], 0.5)
+    for _ in range(_PROJECTION_STEPS):
+        tangents = chords[:, None] + arc_slopes(arcs, fractions)
+        gaps = points - fractions[..., None] * chords[:, None] - curve_offsets(chords, arcs, fractions)
+        fractions = (fractions + (gaps * tangents).sum(axis=2) / (tangents**2).sum(axis=2)).clip(-0.5, 1.5)
+    return fractions
+
+
+def even_fractions(chords: Floats, arcs: Floats) -> Floats:
+    """(a, 9) a Newton step towards the fractions at which the curves have run `ARC_NODES` of their length."""
+    speeds = np.linalg.norm(chords[:, None] + arc_slopes(arcs, ARC_NODES), axis=2)
+    lengths = speeds @ _INTEGRALS.T
+    return np.asarray(ARC_NODES - (lengths - ARC_NODES * lengths[:, -1:]) / speeds)
+
+
+def _turns(before: Floats, after: Floats) -> Floats:
+    return np.asarray(np.arctan2(cross(before, after), (before * after).sum(axis=-1)))
 
 
 def _evaluated(to_series: Floats, arcs: Floats, fractions: ArrayLike) -> Floats:

@@ -215,6 +215,12 @@ class Mesh:
         """The regions of a mesh whose cells come from these."""
         return {name: np.flatnonzero(np.isin(cells, region)) for name, region in self.regions.items()}
 
+    def _curves(self, edges: Ints) -> tuple[Floats, Floats]:
+        """The chords (n, 2) of these edges, and their arcs (n, 9, 2), which are zero for straight ones."""
+        arcs, curved = np.zeros((len(edges), len(ARC_NODES), 2)), np.isin(edges, self.curved_edges)
+        arcs[curved] = self.arcs[np.searchsorted(self.curved_edges, edges[curved])]
+        return self.points[self.edges[edges, 1]] - self.points[self.edges[edges, 0]], arcs
+
     def _edges_at(self, pairs: ArrayLike) -> Ints:
         """The edge between each pair of points, or -1."""
         start, end = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T

@@ -9,9 +9,9 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.mesh.arcs import ARC_NODES, arc_offsets
 from vempar.mesh.generate.building import Cells, check_cell_count
-from vempar.mesh.kernels import star_centres
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine
+from vempar.mesh.refinement.kernels import star_centres
 from vempar.mesh.shape import round_off, turns
 
 # A straight dual edge must cross its edge within this fraction of its length from the middle.

@@ -34,7 +34,7 @@ def _tangled_cells(soup: Soup) -> Ints:
     for size in np.unique(soup.sizes[suspect]):
         cells = np.flatnonzero(suspect & (soup.sizes == size))
         first = soup.offsets[cells]
-        tangled[cells] = _meets_itself(
+        tangled[cells] = meets_itself(
             soup.spokes[first[:, None] + np.arange(size)], soup.tolerance(first, _TOUCH)[:, None]
         )
     return np.flatnonzero(tangled)
@@ -50,7 +50,7 @@ def _star_shaped(soup: Soup) -> Bools:
     return (soup.sum_by_cell(backward) == 0) & (turns == 1)
 
 
-def _meets_itself(polygons: Floats, tolerance: Floats) -> Bools:
+def meets_itself(polygons: Floats, tolerance: Floats) -> Bools:
     """(n,) whether a vertex of each polygon (n, d, 2) lies on another edge, or two edges cross."""
     size = polygons.shape[1]
     sides = np.roll(polygons, -1, axis=1) - polygons

@@ -1,29 +1,37 @@
-"""Local refinement of polygon meshes. Hanging nodes become vertices of the neighbouring cells."""
+"""Choose the cells to split, and put their children together into a mesh."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vempar.arrays import Bools, Floats, Ints, offsets_of, ranges
+from vempar.arrays import Bools, Ints, offsets_of, ranges
 from vempar.errors import InputError
-from vempar.mesh.children import Outlines
 from vempar.mesh.generate.building import check_cell_count
-from vempar.mesh.kernels import star_centres
+from vempar.mesh.moving import displaced
 from vempar.mesh.polygons import Mesh
+from vempar.mesh.refinement.children import Outlines
+from vempar.mesh.refinement.kernels import star_centres
+from vempar.mesh.refinement.sides import Sides
+from vempar.mesh.refinement.stacks import stacks
 from vempar.mesh.shape import round_off, turns
-from vempar.mesh.sides import Sides
+from vempar.mesh.splitting import Splits
 
 # A side this many times as long as its neighbour's counts as one level coarser.
 _COARSER = 1.43
+# An edge of this share of a thin cell's diameter runs along it, not across.
+_LONG_EDGE = 0.37
 
 
 def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Mesh:
-    """Split the `marked` cells (indices or a mask; by default all). Boundary names survive.
+    """Split the `marked` cells (indices or a mask; by default all). Names, regions and curves survive.
 
     A triangle gives four similar triangles. Any other star-shaped cell is cut from a point of its kernel
     to the middles of its sides, and to its reflex or nearly straight vertices. The rest are cut into
     triangles. A coarser neighbour is split too, rather than take hanging nodes of a second level.
+
+    A new point on a curved edge lies on the curve. Thin cells along that edge are split together, and their
+    new points follow the curve too.
     """
     return refine_with_parents(mesh, marked)[0]
 
@@ -34,11 +42,13 @@ def refine_with_parents(mesh: Mesh, marked: ArrayLike | None = None) -> tuple[Me
     turn = turns(mesh)
     centres, is_star = star_centres(mesh, turn)
     sides = Sides(mesh, turn, centres, is_star)
-    chosen = _closure(mesh, sides, chosen)
+    stacked = stacks(mesh)
+    chosen = _closure(mesh, sides, stacked, chosen)
     _check_resolution(mesh, chosen)
 
     halved = np.flatnonzero(sides.halved & chosen[sides.cells])
-    edge_points, points = _split_edges(mesh, sides, halved[sides.along[halved] > 0])
+    edge_points, splits = _split_edges(mesh, sides, halved[sides.along[halved] > 0])
+    points = splits.points
     outlines = Outlines(mesh, sides, edge_points)
     is_triangle = chosen & (sides.per_cell == 3)
     is_fan = chosen & is_star & ~is_triangle
@@ -55,14 +65,20 @@ def refine_with_parents(mesh: Mesh, marked: ArrayLike | None = None) -> tuple[Me
     parents, sizes, vertices = (np.concatenate(part) for part in zip(*families, strict=True))
     check_cell_count(len(parents), f"refining {chosen.sum():,} cells")
     order = np.argsort(parents, kind="stable")
-    refined = Mesh(
-        np.concatenate([points, centres[is_fan]]),
-        offsets_of(sizes[order]),
-        vertices[ranges(offsets_of(sizes)[order], sizes[order])],
-        {name: _halves(mesh.edges[edges], edge_points[edges]) for name, edges in mesh.boundaries.items()},
-        mesh.notes,
+    parents = parents[order]
+    refined = mesh._with(
+        points=np.concatenate([points, centres[is_fan]]),
+        offsets=offsets_of(sizes[order]),
+        vertices=vertices[ranges(offsets_of(sizes)[order], sizes[order])],
+        regions=mesh._regions_of(parents),
+        **splits.edge_data(),
     )
-    return refined, parents[order]
+    if splits.shifts.any():
+        shifts = np.pad(splits.shifts, ((0, is_fan.sum()), (0, 0)))
+        refined = displaced(
+            refined, shifts, _followers(mesh, stacked[1][chosen[stacked[1]]], edge_points, is_fan)
+        )
+    return refined, parents
 
 
 def _as_mask(marked: ArrayLike | None, n_cells: int) -> Bools:
@@ -84,16 +100,19 @@ def _as_mask(marked: ArrayLike | None, n_cells: int) -> Bools:
     return np.bincount(cells, minlength=n_cells) > 0
 
 
-def _closure(mesh: Mesh, sides: Sides, chosen: Bools) -> Bools:
-    """Add the cells that would get a new point from a finer side. Lengths grow along a chain, so it ends."""
+def _closure(mesh: Mesh, sides: Sides, stacked: tuple[Ints, Ints], chosen: Bools) -> Bools:
+    """Add the cells that would get a new point from a finer side, and the rest of each stack."""
     sides_at_edge = np.full((mesh.n_edges, 2), -1)
     sides_at_edge[mesh.cell_edges, (1 - mesh.edge_signs) // 2] = sides.of_corner
     own = np.flatnonzero(sides.halved & (sides.along > 0))
     corners = sides.middle[own]
     facing = sides_at_edge[mesh.cell_edges[corners], (1 + mesh.edge_signs[corners]) // 2]
     forces = (facing >= 0) & (sides.lengths[facing] > _COARSER * sides.lengths[own])
-    finer, coarser = sides.cells[own[forces]], sides.cells[facing[forces]]
-    while len(added := coarser[chosen[finer] & ~chosen[coarser]]):
+    beside = mesh.edge_cells[stacked[0]]
+    at_curve, in_stack = beside[beside >= 0], np.repeat(stacked[1], (beside >= 0).sum(axis=1))
+    leading = np.concatenate([sides.cells[own[forces]], at_curve, in_stack])
+    led = np.concatenate([sides.cells[facing[forces]], in_stack, at_curve])
+    while len(added := led[chosen[leading] & ~chosen[led]]):
         chosen[added] = True
     return chosen
 
@@ -108,8 +127,8 @@ def _check_resolution(mesh: Mesh, chosen: Bools) -> None:
         )
 
 
-def _split_edges(mesh: Mesh, sides: Sides, asking: Ints) -> tuple[Ints, Floats]:
-    """The new point on each edge, or -1, and the old points followed by the new.
+def _split_edges(mesh: Mesh, sides: Sides, asking: Ints) -> tuple[Ints, Splits]:
+    """The new point on each edge, or -1, and the splits that make them.
 
     Two sides that want different points of one edge share their weighted mean, which is near both middles.
     """
@@ -117,12 +136,19 @@ def _split_edges(mesh: Mesh, sides: Sides, asking: Ints) -> tuple[Ints, Floats]:
     edges, request = np.unique(mesh.cell_edges[corners], return_inverse=True)
     wanted = 0.5 + mesh.edge_signs[corners] * (sides.along[asking] - 0.5)
     along = np.bincount(request, weights * wanted) / np.bincount(request, weights)
-    start, end = mesh.points[mesh.edges[edges].T]
     edge_points = np.full(mesh.n_edges, -1)
     edge_points[edges] = mesh.n_points + np.arange(len(edges))
-    return edge_points, np.concatenate([mesh.points, start + along[:, None] * (end - start)])
+    return edge_points, Splits(mesh, edges, along)
 
 
-def _halves(pairs: Ints, middles: Ints) -> Ints:
-    split = middles >= 0
-    return np.concatenate([pairs[~split], *(np.column_stack([end, middles])[split] for end in pairs.T)])
+def _followers(mesh: Mesh, stacked: Ints, edge_points: Ints, is_fan: Bools) -> Bools:
+    """Which points of the refined mesh go along with those that move on to a curve.
+
+    They are the centres of cells in stacks or on a curve, and the new points between the layers of a stack.
+    The others may be hanging nodes, now or later, whose sides must stay straight.
+    """
+    on_edges = np.isin(mesh.edge_cells, stacked).all(axis=1)
+    on_edges &= mesh.edge_lengths > _LONG_EDGE * mesh.diameters[mesh.edge_cells].max(axis=1)
+    on_edges[mesh.curved_edges] = False
+    centres = np.isin(np.flatnonzero(is_fan), np.append(stacked, mesh.edge_cells[mesh.curved_edges]))
+    return np.concatenate([np.zeros(mesh.n_points, bool), on_edges[edge_points >= 0], centres])

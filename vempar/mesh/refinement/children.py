@@ -9,7 +9,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, offsets_of, ranges
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.sides import Sides
+from vempar.mesh.refinement.sides import Sides
 from vempar.mesh.triangulate import triangulate
 
 
