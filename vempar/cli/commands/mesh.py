@@ -7,12 +7,16 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from vempar import checks
+from vempar.arrays import Ints
+from vempar.case import read_case
+from vempar.case.builtin import BUILT_IN
 from vempar.case.meshing import MeshRecipe
+from vempar.case.text import read_tables
 from vempar.cli.console import Console, aligned
 from vempar.errors import InputError
 from vempar.files import replacing, require_writable
@@ -32,6 +36,9 @@ def run(options: Namespace, console: Console) -> None:
 
 def _run_alone(options: Namespace, console: Console) -> None:
     recipe = MeshRecipe(options.source, dual=options.dual, refine=options.refine)
+    if options.source in BUILT_IN or options.source.lower().endswith(".toml"):
+        own = _recipe_of_case(options.source)
+        recipe = replace(own, dual=own.dual or recipe.dual, refine=own.refine + recipe.refine)
     if options.box is not None:
         recipe = replace(recipe, box=_box(options.box, options.source))
     mesh = recipe()
@@ -44,6 +51,14 @@ def _run_alone(options: Namespace, console: Console) -> None:
         console.say(*_in_words(description))
     if options.output:
         console.say(f"Wrote {options.output}")
+
+
+def _recipe_of_case(source: str) -> MeshRecipe:
+    """The mesh may be looked at before the rest of the case is written."""
+    tables = read_tables(BUILT_IN.get(source) or Path(source).expanduser())
+    fluid = tables.get("fluid", {})
+    stand_ins = ["fluid.viscosity=1"] if isinstance(fluid, dict) and "viscosity" not in fluid else []
+    return cast(MeshRecipe, read_case(source, stand_ins, comm=SerialComm()).mesh)
 
 
 def _box(text: str, source: str) -> list[float]:
@@ -81,27 +96,52 @@ def _description(mesh: Mesh) -> dict[str, Any]:
         "area": mesh.area,
         "h": mesh.h,
         "box": np.column_stack([mesh.points.min(axis=0), mesh.points.max(axis=0)]).ravel().tolist(),
-        "boundaries": {
-            name: {"edges": len(edges), "length": float(mesh.edge_lengths[edges].sum())}
-            for name, edges in mesh.boundaries.items()
+        "boundaries": _curves(mesh, mesh.boundaries),
+        "interfaces": _curves(mesh, mesh.interfaces),
+        "regions": {
+            name: {"cells": len(cells), "area": float(mesh.areas[cells].sum())}
+            for name, cells in mesh.regions.items()
         },
+        "curved_edges": len(mesh.curved_edges),
+        "periodic": [list(pair) for pair in mesh.periodic],
         "unnamed_boundary_edges": int(unnamed.sum()),
         "quality": quality(mesh),
         "notes": list(mesh.notes),
+        "warnings": list(mesh.warnings),
     }
 
 
+def _curves(mesh: Mesh, named: dict[str, Ints]) -> dict[str, Any]:
+    return {
+        name: {"edges": len(edges), "length": float(mesh.edge_lengths[edges].sum())}
+        for name, edges in named.items()
+    }
+
+
+def _rows(parts: dict[str, Any], count: str, measure: str) -> list[list[str]]:
+    return [[name, f"{part[count]:,}", f"{part[measure]:.6g}"] for name, part in parts.items()]
+
+
 def _in_words(description: dict[str, Any]) -> Iterator[str]:
-    yield "{cells:,} cells, {points:,} points, {edges:,} edges".format_map(description)
+    curved = ", {curved_edges:,} of them curved" if description["curved_edges"] else ""
+    yield ("{cells:,} cells, {points:,} points, {edges:,} edges" + curved).format_map(description)
     box = "[{:.12g}, {:.12g}] x [{:.12g}, {:.12g}]".format(*description["box"])
     yield f"area {description['area']:.12g} in {box}, h = {description['h']:.6g}"
-    rows = [[name, f"{b['edges']:,}", f"{b['length']:.6g}"] for name, b in description["boundaries"].items()]
+    rows = _rows(description["boundaries"], "edges", "length")
     if description["unnamed_boundary_edges"]:
         rows.append(["(no name)", f"{description['unnamed_boundary_edges']:,}", ""])
     yield from ["", *aligned([["Boundary", "edges", "length"], *rows])]
+    for key, *header in (
+        ("interfaces", "Interface", "edges", "length"),
+        ("regions", "Region", "cells", "area"),
+    ):
+        if description[key]:
+            yield from ["", *aligned([header, *_rows(description[key], *header[1:])])]
     rows = [
         [name.replace("_", " "), f"{value:,}" if isinstance(value, int) else f"{value:.4g}"]
         for name, value in description["quality"].items()
     ]
     yield from ["", *aligned([["Quality", ""], *rows])]
     yield from (f"Note: {note}" for note in description["notes"])
+    yield from (f"Note: the file marks {a!r} and {b!r} as periodic." for a, b in description["periodic"])
+    yield from (f"Warning: {warning}" for warning in description["warnings"])

@@ -28,6 +28,14 @@ class Cells(NamedTuple):
         """As the arguments of `Mesh`."""
         return {"points": self.points, "offsets": self.offsets, "vertices": self.vertices}
 
+    def tangled(self) -> Bools:
+        """(cells,) whether each crosses itself or is clockwise."""
+        import shapely
+
+        owners = np.repeat(np.arange(len(self.parents)), np.diff(self.offsets))
+        rings = shapely.linearrings(self.points[self.vertices], indices=owners)
+        return np.asarray(~(shapely.is_simple(rings) & shapely.is_ccw(rings)))
+
 
 def checked_size(value: object, what: str) -> int:
     """`value` as a positive integer of at most MAX_CELLS; `what` names it in the error."""

@@ -66,15 +66,7 @@ def _filled(domain: Domain, size: Size, spots: Floats, may_be_steep: bool = True
     if may_be_steep and callable(size) and len(steep := steep_spots(squares)):
         return _filled(domain, size, np.concatenate([spots, steep]), may_be_steep=False)
     mesh, wall_pieces = _voronoi(segments, *sower.sow(squares, widths, layers))
-    if not layers.any():
-        return mesh
-    cells, parts = with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0))
-    _require_simple(cells)
-    boundaries = {
-        name: np.concatenate([parts.get(edge, mesh.edges[edge, None]) for edge in edges.tolist()])
-        for name, edges in mesh.boundaries.items()
-    }
-    return mesh._with(**cells.arrays, boundaries=boundaries, regions=mesh._regions_of(cells.parents))
+    return with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0))
 
 
 def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -> tuple[Mesh, Ints]:
@@ -148,10 +140,7 @@ def _require_apart(points: Floats, edges: Ints) -> None:
 
 
 def _require_simple(cells: Cells) -> None:
-    import shapely
-
-    owners = np.repeat(np.arange(len(cells.parents)), np.diff(cells.offsets))
-    rings = shapely.linearrings(cells.points[cells.vertices], indices=owners)
-    if len(tangled := rings[~(shapely.is_simple(rings) & shapely.is_ccw(rings))]):
-        centres = shapely.get_coordinates(shapely.centroid(tangled))
-        raise _Tangle(np.column_stack([centres, shapely.length(tangled) / 8]))
+    if (is_tangled := cells.tangled()).any():
+        points = cells.points[cells.vertices]
+        low, high = (end.reduceat(points, cells.offsets[:-1])[is_tangled] for end in (np.minimum, np.maximum))
+        raise _Tangle(np.column_stack([(low + high) / 2, (high - low).max(axis=1) / 2]))

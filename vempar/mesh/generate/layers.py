@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, cross, offsets_of
+from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.mesh.generate.building import Cells
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair.soup import components
@@ -28,86 +28,111 @@ def _shares(layers: Ints | int, counts: Ints) -> Floats:
     return np.asarray((_GROWTH**layers - 1) / (_GROWTH ** (counts + 1) - 1))
 
 
-def with_layers(mesh: Mesh, counts: Ints) -> tuple[Cells, dict[int, Ints]]:
-    """The cells, with `counts` (edges,) layers along each edge, and the new points in each wall that is cut.
+def with_layers(mesh: Mesh, counts: Ints) -> Mesh:
+    """The mesh with `counts` (edges,) layers along each edge, save where they have no room."""
+    counts = counts.copy()
+    while counts.any():
+        rails = _Rails(mesh, counts)
+        cells = _sliced(mesh, rails)
+        if not (is_tangled := cells.tangled()).any():
+            boundaries = {name: rails.parts(edges) for name, edges in mesh.boundaries.items()}
+            return mesh._with(**cells.arrays, boundaries=boundaries, regions=mesh._regions_of(cells.parents))
+        around = mesh.vertices[np.isin(mesh._corner_cells, cells.parents[is_tangled])]
+        counts[np.isin(mesh.edges, around).any(axis=1)] = 0
+    return mesh
 
-    The layers' vertices lie on *rails*, which leave the wall's vertices along an edge or into a corner.
+
+class _Rails:
+    """The layers' vertices lie on *rails*, which leave the walls' vertices along an edge or into a corner.
+
+    Rows of points are `depth` long. A rail with fewer repeats its last.
+
+    Attributes:
+        points: the mesh's, and then the rails'.
+        has_layers: (corners,) whether the edge that leaves the corner has layers.
+        ladders: (corners, 1 + depth) the corner's vertex and its rail, or that vertex throughout.
+        on_edges: (edges, 2, depth) the rails that start at either end of each edge, or -1.
     """
-    walled = np.flatnonzero(counts)
-    walls = components(mesh.n_points, mesh.edges[walled])
-    most = np.zeros(mesh.n_points, np.int64)
-    np.maximum.at(most, walls[mesh.edges[walled, 0]], counts[walled])
-    depth, following = int(most.max()), mesh._next_corner
-    previous = np.argsort(following)
-    leaves = counts[mesh.cell_edges] > 0
-    arrives = leaves[previous]
 
-    corners = np.flatnonzero(leaves | arrives)
-    # The edge that a corner's rail runs along, or none between two edges with layers.
-    edges = np.where(leaves, np.where(arrives, -1, mesh.cell_edges[previous]), mesh.cell_edges)[corners]
-    angles = np.pi - turns(mesh)[corners]
-    is_fixed = mesh.on_boundary.copy()
-    is_fixed[np.concatenate([mesh.curved_edges, *mesh.interfaces.values()])] = True
-    is_plain_wall = mesh.on_boundary[edges] & ~np.isin(edges, mesh.curved_edges)
-    has_rail = (edges < 0) | ~is_fixed[edges] | (is_plain_wall & (angles < _BLUNT))
-    corners, edges, angles = corners[has_rail], edges[has_rail], angles[has_rail]
-    feet = mesh.vertices[corners]
-    vectors = np.zeros((len(mesh.vertices), 2))
-    vectors[corners] = mesh.points[
-        mesh.edges[edges].sum(axis=1) - np.where(edges < 0, mesh.edges[-1, 0], feet)
-    ]
-    vectors[corners] -= mesh.points[feet]
-    vectors[corners[edges < 0]] = _mitres(mesh, corners[edges < 0], angles[edges < 0], vectors, previous)
+    def __init__(self, mesh: Mesh, counts: Ints) -> None:
+        self._mesh, self._previous = mesh, np.argsort(mesh._next_corner)
+        self.has_layers = counts[mesh.cell_edges] > 0
+        corners, edges, vectors = self._directions()
+        feet = mesh.vertices[corners]
+        # The cells on either side of an edge share its rail.
+        keys = np.where(edges < 0, -1 - corners, 2 * edges + (feet == mesh.edges[edges, 1]))
+        keys, firsts, rail_at = np.unique(keys, return_index=True, return_inverse=True)
 
-    keys = np.where(edges < 0, -1 - corners, 2 * edges + (feet == mesh.edges[edges, 1]))
-    keys, firsts, rail_at = np.unique(keys, return_index=True, return_inverse=True)
-    layers, own = np.arange(1, depth + 1), most[walls[feet[firsts]], None]
-    on_rails = (
-        mesh.points[feet[firsts], None] + _shares(layers, own)[..., None] * vectors[corners[firsts], None]
-    )
-    # Each rail's points, the last repeated if it has fewer than the most.
-    rails = mesh.n_points + offsets_of(own[:, 0])[:-1, None] + np.minimum(layers, own) - 1
-    ladders = np.repeat(mesh.vertices[:, None], depth + 1, axis=1)
-    ladders[corners, 1:] = rails[rail_at]
+        walls = components(mesh.n_points, mesh.edges[counts > 0])
+        most = np.zeros(mesh.n_points, np.int64)
+        np.maximum.at(most, walls[mesh.edges[:, 0]], counts)
+        layers, own = np.arange(1, counts.max() + 1), most[walls[feet[firsts]], None]
+        points = mesh.points[feet[firsts], None] + _shares(layers, own)[..., None] * vectors[firsts, None]
+        self.points = np.concatenate([mesh.points, points[layers <= own]])
+        rails = mesh.n_points + offsets_of(own[:, 0])[:-1, None] + np.minimum(layers, own) - 1
+        self.ladders = np.repeat(mesh.vertices[:, None], 1 + len(layers), axis=1)
+        self.ladders[corners, 1:] = rails[rail_at]
+        self.on_edges = np.full((mesh.n_edges, 2, len(layers)), -1)
+        self.on_edges[np.divmod(keys[keys >= 0], 2)] = rails[keys >= 0]
 
+    def parts(self, edges: Ints) -> Ints:
+        """(n, 2) the ends of the parts into which the rails cut these edges."""
+        ends, rails = self._mesh.edges[edges], self.on_edges[edges]
+        chains = np.column_stack([ends[:, 0], rails[:, 0], rails[:, 1, ::-1], ends[:, 1]])
+        edge, place = np.nonzero(_is_new(chains))
+        points = chains[edge, place]
+        return np.column_stack([points[:-1], points[1:]])[np.diff(edge) == 0]
+
+    def _directions(self) -> tuple[Ints, Ints, Floats]:
+        """The corners that have a rail, the edge that it runs along (-1 for none), and its vector."""
+        mesh, following, previous = self._mesh, self._mesh._next_corner, self._previous
+        leaves, arrives = self.has_layers, self.has_layers[previous]
+        edges = np.where(leaves, mesh.cell_edges[previous], mesh.cell_edges)
+        angles, points = np.pi - turns(mesh), mesh.points[mesh.vertices]
+        back, on = points[previous] - points, points[following] - points
+        vectors = np.where(leaves[:, None], back, on)
+
+        # Between two edges with layers, the rail halves the angle and keeps the layers' thickness.
+        is_mitred = leaves & arrives
+        back, on = (side[is_mitred] / np.hypot(*side[is_mitred].T)[:, None] for side in (back, on))
+        thickness = np.minimum(
+            cross(on, vectors[following[is_mitred]]), cross(vectors[previous[is_mitred]], back)
+        )
+        mitres = on[:, ::-1] * [-1, 1] + on / np.tan(angles[is_mitred] / 2)[:, None]
+        vectors[is_mitred] = thickness[:, None] * mitres
+
+        may_be_cut = ~np.isin(edges, np.concatenate([mesh.curved_edges, *mesh.interfaces.values()]))
+        may_be_cut &= ~mesh.on_boundary[edges] | (angles < _BLUNT)
+        corners = np.flatnonzero(is_mitred | ((leaves | arrives) & may_be_cut))
+        return corners, np.where(is_mitred, -1, edges)[corners], vectors[corners]
+
+
+def _sliced(mesh: Mesh, rails: _Rails) -> Cells:
+    """What is left of each cell, and then the layers."""
+    following, has_layers = mesh._next_corner, rails.has_layers
     # A cell keeps its ladders' tops, and gains the points of its neighbours' rails on its other edges.
-    along = np.full((2 * mesh.n_edges, depth), -1)
-    along[keys[keys >= 0]] = rails[keys >= 0]
-    backward = 2 * mesh.cell_edges + (mesh.edge_signs > 0)
-    kept = np.column_stack([ladders[:, -1], along[backward ^ 1], along[backward, ::-1]])
-    kept[arrives, 1 : depth + 1] = kept[leaves[following], depth + 1 :] = -1
-    low, high = ladders[leaves], ladders[following[leaves]]
-    quads = np.stack([low[:, :-1], high[:, :-1], high[:, 1:], low[:, 1:]], axis=-1).reshape(-1, 4)
-    is_distinct = quads != np.roll(quads, 1, axis=1)
-    is_cell = is_distinct.sum(axis=1) > 2
-    is_present = (kept >= 0) & (np.diff(kept, axis=1, prepend=-1) != 0)
+    own_end = (1 - mesh.edge_signs) // 2
+    from_here, from_next = (
+        rails.on_edges[mesh.cell_edges, own_end],
+        rails.on_edges[mesh.cell_edges, 1 - own_end],
+    )
+    from_here[following[has_layers]] = from_next[has_layers[following]] = -1
+    kept = np.column_stack([rails.ladders[:, -1], from_here, from_next[:, ::-1]])
+    is_kept = _is_new(kept)
 
-    sizes = np.add.reduceat(is_present.sum(axis=1), mesh.offsets[:-1]), is_distinct[is_cell].sum(axis=1)
-    cells = Cells(
-        np.concatenate([mesh.points, on_rails[layers <= own]]),
+    low, high = rails.ladders[has_layers], rails.ladders[following[has_layers]]
+    quads = np.stack([low[:, :-1], high[:, :-1], high[:, 1:], low[:, 1:]], axis=-1)
+    is_distinct = quads != np.roll(quads, 1, axis=-1)
+    is_cell = is_distinct.sum(axis=-1) > 2
+    sizes = np.add.reduceat(is_kept.sum(axis=1), mesh.offsets[:-1]), is_distinct[is_cell].sum(axis=1)
+    return Cells(
+        rails.points,
         offsets_of(np.concatenate(sizes)),
-        np.concatenate([kept[is_present], quads[is_distinct & is_cell[:, None]]]),
-        np.concatenate([np.arange(mesh.n_cells), np.repeat(mesh._corner_cells[leaves], depth)[is_cell]]),
+        np.concatenate([kept[is_kept], quads[is_distinct & is_cell[..., None]]]),
+        np.concatenate([np.arange(mesh.n_cells), mesh._corner_cells[has_layers][np.nonzero(is_cell)[0]]]),
     )
-    cut = np.unique(edges[(edges >= 0) & mesh.on_boundary[edges]])
-    return cells, {
-        edge: _chain(mesh.edges[edge], along[2 * edge], along[2 * edge + 1]) for edge in cut.tolist()
-    }
 
 
-def _mitres(mesh: Mesh, corners: Ints, angles: Floats, rails: Floats, previous: Ints) -> Floats:
-    """Rails that halve the corners' angles, and keep the layers as thick as on either side."""
-    behind, ahead = previous[corners], mesh._next_corner[corners]
-    back, on = (
-        mesh.points[mesh.vertices[to]] - mesh.points[mesh.vertices[corners]] for to in (behind, ahead)
-    )
-    back, on = (side / np.hypot(*side.T)[:, None] for side in (back, on))
-    thickness = np.minimum(cross(on, rails[ahead]), cross(rails[behind], back))
-    return thickness[:, None] * (on[:, ::-1] * [-1, 1] + on / np.tan(angles / 2)[:, None])
-
-
-def _chain(ends: Ints, from_first: Ints, from_last: Ints) -> Ints:
-    """(n, 2) the parts of an edge that has these rails."""
-    points = np.concatenate([ends[:1], from_first, from_last[::-1], ends[1:]])
-    points = points[(points >= 0) & (np.diff(points, prepend=-1) != 0)]
-    return np.column_stack([points[:-1], points[1:]])
+def _is_new(rows: Ints) -> Bools:
+    """Whether each entry is a point, and not the one before it."""
+    return np.asarray((rows >= 0) & (np.diff(rows, axis=1, prepend=-1) != 0))

@@ -107,7 +107,6 @@ class Domain:
         cuts = [outline.corners for outline in self.outlines]
         for index, parameters in meetings(self.outlines, self._tolerance):
             cuts[index] = np.union1d(cuts[index], parameters % 1)
-        is_smooth = np.array([not len(cut) for cut in cuts])
         cuts = [cut if len(cut) else np.zeros(1) for cut in cuts]
         counts = np.array([len(cut) for cut in cuts])
         self.owners = np.repeat(np.arange(len(cuts)), counts)
@@ -126,7 +125,7 @@ class Domain:
         is_typed = np.concatenate([np.isin(c, o.corners) for c, o in zip(cuts, self.outlines, strict=True)])
         order = np.lexsort((~self.along(Outline.is_straight, pieces, starts), ~is_typed, node_at))
         chosen = order[np.unique(node_at[order], return_index=True)[1]]
-        self.nodes, self.is_corner = points[chosen], ~is_smooth[self.owners[chosen]]
+        self.nodes = points[chosen]
         self.ends = np.column_stack([node_at, node_at[following]])
 
     def _classify(self) -> None:
@@ -182,8 +181,9 @@ class Domain:
         """Keep the pieces that bound the domain or a region."""
         left, right = self.has_cells.T
         self._keep((left != right) | (left & self.lies_on[:, self.is_region].any(axis=1)))
+        is_corner = self._join()
         used, ends = np.unique(self.ends, return_inverse=True)
-        self.nodes, self.is_corner, self.ends = self.nodes[used], self.is_corner[used], ends.reshape(-1, 2)
+        self.nodes, self.is_corner, self.ends = self.nodes[used], is_corner[used], ends.reshape(-1, 2)
         sense = self.has_cells @ np.array([1, -1])
         surplus = np.bincount(self.ends.ravel(), np.column_stack([sense, -sense]).ravel())
         if surplus.any():
@@ -191,6 +191,21 @@ class Domain:
                 f"the shapes nearly touch near {place(self.nodes[surplus != 0][0])}. "
                 "Let them overlap more, or leave a gap."
             )
+
+    def _join(self) -> Bools:
+        """Join the pieces that only a hidden outline cut, and return which nodes are corners."""
+        is_corner, is_kept = np.full(len(self.nodes), True), np.full(len(self.owners), True)
+        for piece in np.flatnonzero(np.bincount(self.ends.ravel())[self.ends[:, 0]] == 2):
+            node, owner = self.ends[piece, 0], self.owners[piece]
+            if self.spans[piece, 0] in self.outlines[owner].corners:
+                continue
+            for before in np.flatnonzero(is_kept & (self.ends[:, 1] == node) & (self.owners == owner)):
+                is_corner[node] = (self.lies_on[before] != self.lies_on[piece]).any()
+                if before != piece and not is_corner[node]:
+                    self.spans[before, 1] += np.ptp(self.spans[piece])
+                    self.ends[before, 1], is_kept[piece] = self.ends[piece, 1], False
+        self._keep(is_kept)
+        return is_corner
 
     def _keep(self, is_kept: Bools) -> None:
         for name in ("owners", "spans", "ends", "lies_on", "covers", "has_cells", "_in_union"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
@@ -21,6 +22,10 @@ from vempar.results.drawing.frame import Frame, key_axes, power_of_ten
 _SHADES = 64
 _DECADES = 8
 _LEGEND_ENTRIES = 20
+_CURVE_WIDTH = 2.0
+_BLANK = (0.96, 0.96, 0.96, 1)
+# Edges shorter than this, in inches, get a close-up, unless the domain is too tall for two panels.
+_LEGIBLE, _TALL = 0.04, 0.4
 # Cells and edges are drawn as a few compound paths, far faster than one each, and small enough for Agg.
 _PATH_SIZE = 5_000
 _STRONG = colormaps["tab10"](np.arange(10))
@@ -36,7 +41,7 @@ def partition_figure(frame: Frame, ranks: Ints) -> Figure:
     _draw_edges(axes, frame, "0.2")
     left, right = mesh.edge_cells.T
     _stroke(axes, frame, np.flatnonzero(~mesh.on_boundary & (ranks[left] != ranks[right])), "black", 0.8)
-    _legend(figure, frame, {f"rank {rank}": Patch(color=_PALE[rank % len(_PALE)]) for rank in listed})
+    _legend(figure, frame, [(f"rank {rank}", Patch(color=_PALE[rank % len(_PALE)])) for rank in listed])
     return figure
 
 
@@ -60,28 +65,64 @@ def indicator_figure(frame: Frame, indicator: Floats) -> Figure:
 
 
 def boundaries_figure(frame: Frame) -> Figure:
+    """The cells, named curves and regions, with a close-up if the finest cells are too small to see."""
     mesh = frame.mesh
-    # A tag number and its name cover the same edges, and share one entry.
-    aliases: dict[bytes, list[str]] = {}
-    for name, edges in mesh.boundaries.items():
-        aliases.setdefault(edges.tobytes(), []).append(name)
-    # The longest go underneath, so that a name inside another stays visible.
-    groups = sorted(aliases.values(), key=lambda names: -mesh.edge_lengths[mesh.boundaries[names[0]]].sum())
-    footer = _legend_height(frame, min(len(groups), _LEGEND_ENTRIES + 1))
-    figure, [(axes, _)] = frame.page([f"Mesh of {mesh.n_cells:,} cells"], key_width=0.3, footer=footer)
-    _fill(axes, frame, np.zeros(mesh.n_cells, np.int64), np.array([[0.96, 0.96, 0.96, 1]]))
-    _draw_edges(axes, frame, "0.3")
-    entries: dict[str, Line2D | Patch] = {}
-    for index, names in enumerate(groups):
-        colour = tuple(_STRONG[index % len(_STRONG)])
-        _stroke(axes, frame, mesh.boundaries[names[0]], colour, 2.4, zorder=5)
-        if index < _LEGEND_ENTRIES:
-            label = _printable(" = ".join(names))
-            entries[label + " " * index * (label in entries)] = Line2D([], [], color=colour, linewidth=2.4)
-    if len(groups) > _LEGEND_ENTRIES:
-        entries[f"and {len(groups) - _LEGEND_ENTRIES} more"] = Line2D([], [], linewidth=0)
+    curves, regions = _by_aliases(mesh.boundaries) + _by_aliases(mesh.interfaces), _by_aliases(mesh.regions)
+    # The longest go underneath, and wider, so that a name inside another hides nothing.
+    curves.sort(key=lambda curve: -mesh.edge_lengths[curve[1]].sum())
+    regions.sort(key=lambda region: -mesh.areas[region[1]].sum())
+    topmost, shades = np.zeros(mesh.n_edges, np.int64), np.zeros(mesh.n_cells, np.int64)
+    entries: list[tuple[str, Line2D | Patch]] = []
+    for index, (label, edges) in enumerate(curves):
+        topmost[edges] = index
+        entries.append((label, Line2D([], [], color=_STRONG[index % len(_STRONG)], linewidth=_CURVE_WIDTH)))
+    for index, (label, cells) in enumerate(regions):
+        shades[cells] = 1 + index % len(_PALE)
+        entries.insert(index, (label, Patch(color=_PALE[index % len(_PALE)])))
+    if len(entries) > _LEGEND_ENTRIES:
+        entries[_LEGEND_ENTRIES:] = [
+            (f"and {len(entries) - _LEGEND_ENTRIES} more", Line2D([], [], linewidth=0))
+        ]
+
+    views = {f"Mesh of {mesh.n_cells:,} cells": 1.0}
+    centre, magnification = _close_up(frame, [edges for _, edges in curves])
+    if magnification > 1:
+        views["Close-up"] = magnification
+    figure, panels = frame.page(list(views), key_width=0.3, footer=_legend_height(frame, len(entries)))
+    for (axes, _), magnification in zip(panels, views.values(), strict=True):
+        _fill(axes, frame, shades, np.concatenate([[_BLANK], _PALE]))
+        _draw_edges(axes, frame, "0.3", magnification=magnification)
+        for index, (_, edges) in enumerate(curves):
+            width = _CURVE_WIDTH * (2 if (topmost[edges] > index).all() else 1)
+            _stroke(axes, frame, edges, tuple(_STRONG[index % len(_STRONG)]), width, zorder=5)
+        if magnification > 1:
+            reach = (frame.high - frame.low) / (2 * magnification)
+            centre = centre.clip(frame.low + reach, frame.high - reach)
+            axes.axis(tuple(np.column_stack([centre - reach, centre + reach]).ravel()))
     _legend(figure, frame, entries)
     return figure
+
+
+def _by_aliases(named: dict[str, Ints]) -> list[tuple[str, Ints]]:
+    """A tag number and its name, or two names of one side, share one label."""
+    aliases: dict[bytes, list[str]] = {}
+    for name, members in named.items():
+        if len(members):
+            aliases.setdefault(members.tobytes(), []).append(name)
+    return [(_label(names), named[names[0]]) for names in aliases.values()]
+
+
+def _close_up(frame: Frame, curves: list[Ints]) -> tuple[Floats, float]:
+    """The centre and the magnification that show the curve with the shortest edges, or 1 if it needs none."""
+    mesh, size = frame.mesh, frame.high - frame.low
+    if not curves or frame.aspect < _TALL:
+        return frame.low, 1.0
+    edges = min(curves, key=lambda edges: float(np.median(mesh.edge_lengths[edges])))
+    ends = frame.points[mesh.edges[edges]]
+    inches = np.median(np.hypot(*((ends[:, 1] - ends[:, 0]) * frame.panel_size() / size).T))
+    low, high = ends.min(axis=(0, 1)), ends.max(axis=(0, 1))
+    magnification = 0.7 / ((high - low) / size).max()
+    return (low + high) / 2, magnification if inches < _LEGIBLE and magnification > 2 else 1.0
 
 
 def _logarithmic_ticks(low: float, high: float) -> dict[float, str]:
@@ -95,7 +136,9 @@ def _logarithmic_ticks(low: float, high: float) -> dict[float, str]:
     return {exponent: label for exponent, label in ticks.items() if low <= exponent <= high}
 
 
-def _printable(name: str) -> str:
+def _label(names: list[str]) -> str:
+    name = " = ".join(names)
+    name = name if len(name) <= 20 else names[0]
     text = "".join(character if character.isprintable() else "?" for character in name)
     return text if len(text) <= 20 else text[:19] + "…"
 
@@ -108,15 +151,16 @@ def _legend_height(frame: Frame, entries: int) -> float:
     return 0.1 + 0.19 * math.ceil(entries / _legend_columns(frame)) if entries else 0.0
 
 
-def _legend(figure: Figure, frame: Frame, entries: dict[str, Line2D | Patch]) -> None:
+def _legend(figure: Figure, frame: Frame, entries: Sequence[tuple[str, Line2D | Patch]]) -> None:
     if not entries:
         return
     # The names go in afterwards: matplotlib hides those that start with "_", and parses those with "$".
+    names, handles = zip(*entries, strict=True)
     blanks = [" "] * len(entries)
     legend = figure.legend(
-        entries.values(), blanks, loc="lower center", ncols=_legend_columns(frame), fontsize=8, frameon=False
+        handles, blanks, loc="lower center", ncols=_legend_columns(frame), fontsize=8, frameon=False
     )
-    for text, name in zip(legend.get_texts(), entries, strict=True):
+    for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False, usetex=False)
 
 
@@ -134,10 +178,12 @@ def _fill(axes: Axes, frame: Frame, shades: Ints, palette: Floats) -> None:
     axes.add_collection(filling, autolim=False)
 
 
-def _draw_edges(axes: Axes, frame: Frame, colour: str, weight: float = 1.0) -> None:
+def _draw_edges(
+    axes: Axes, frame: Frame, colour: str, weight: float = 1.0, magnification: float = 1.0
+) -> None:
     """Thinner lines for smaller cells, which would otherwise turn the picture black."""
     mesh = frame.mesh
-    points_per_unit = 72 * np.array(frame.panel_size()) / np.ptp(mesh.points, axis=0)
+    points_per_unit = 72 * magnification * np.array(frame.panel_size()) / np.ptp(mesh.points, axis=0)
     cell_widths = np.sqrt(mesh.areas * points_per_unit.prod())[mesh.edge_cells.max(axis=1)]
     halvings = np.ceil(4 * np.log2(7 / cell_widths)).clip(min=0) / 4
     for level in np.unique(halvings[halvings < 4]):
