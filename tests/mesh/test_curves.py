@@ -170,6 +170,28 @@ def test_thin_layers_follow_the_wall(radii, triangles, share):
     assert off_circle(mesh, "inner", 1) < 1e-13
 
 
+def thin_triangles_on_an_ellipse():
+    mesh = ring(1 + np.append(0, 1e-4 * 1.6 ** np.arange(20)), 12, triangles=True)
+    return bent(moved(mesh, mesh.points * [1.7, 1]), inner=lambda p: radius(p / [1.7, 1]) - 1)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        thin_triangles_on_an_ellipse,
+        lambda: round_ring(1 + 0.03 * np.arange(8), 16, triangles=True, twist=0.5),
+        lambda: round_ring(1 + 0.01 * np.arange(12), 16, twist=0.06),
+    ],
+)
+def test_skewed_layers_bear_repeated_refinement_at_the_wall(make):
+    random, mesh = np.random.default_rng(0), make()
+    area = true_area(mesh)
+    for _ in range(5):
+        mesh = refine(mesh, random.choice(mesh.edge_cells[mesh.boundaries["inner"]].max(axis=1), 6))
+    assert_simple_cells(mesh)
+    assert true_area(mesh) == pytest.approx(area, rel=1e-10)
+
+
 def test_thick_cells_on_a_curve_are_split_alone():
     mesh = round_ring([1, 1.4, 2], 16)
     assert refine(mesh, [0]).n_cells == mesh.n_cells + 3

@@ -8,6 +8,7 @@ from mesh_samples import assert_same_domain, assert_simple_cells, bricks, chevro
 from vempar import InputError
 from vempar.mesh import quads, refine, voronoi
 from vempar.mesh.cutting import cut
+from vempar.mesh.locate import locate
 from vempar.mesh.periodic import identify, match_sides
 
 ACROSS, UP = ("left", "right"), ("bottom", "top")
@@ -135,6 +136,14 @@ def test_wavy_sides(curved, seed):
         if curved:
             assert np.abs(levels["right"](curve_points(mesh, mesh.boundaries["right"]))).max() < 1e-8
         mesh = refine(mesh, mesh.centroids @ [1, 1] < 0.7)
+
+
+def test_sides_match_again_after_very_fine_refinement():
+    mesh = voronoi(20)
+    for _ in range(22):
+        mesh = matched(refine(mesh, locate(mesh, np.array([[0, 0.4]]))[1]), ACROSS)
+    assert mesh.edge_lengths[mesh.boundaries["right"]].min() < 1e-6
+    assert_translates(mesh, ACROSS, [1, 0])
 
 
 def test_a_wall_may_stand_on_a_periodic_side():

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints, cross, offsets_of, ranges
+from vempar.arrays import Bools, Floats, Ints, cross, transpose
 from vempar.errors import InputError
 from vempar.mesh.arcs import arc_pieces, nearest_fractions
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair.validity import meets_itself
+from vempar.mesh.triangulate import triangulate
 
 # A cell that would keep less than this share of its area passes the shift on to its other vertices.
 _SQUASHED = 0.2
-_MOST_PUSHES = 200
+_STIFFENING = 1.5
+_MOST_ROUNDS = 60
+# Keeps a flat triangle's stiffness finite.
+_THINNEST = 1e-12
 
 
 def place_of(point: Floats) -> str:
@@ -58,16 +62,21 @@ def slid(mesh: Mesh, points: Floats) -> Mesh:
 def displaced(mesh: Mesh, shifts: Floats, free: Bools | None = None) -> Mesh:
     """The mesh with its points shifted on to their curves, and its arcs as they are.
 
-    The `free` points go along smoothly. A cell that would be squashed even so pushes its other vertices.
+    The `free` points go along smoothly. A cell that is squashed even so stiffens, and frees its vertices.
     """
     if not shifts.any():
         return mesh
-    shifts = shifts.copy() if free is None else _spread(mesh, shifts, free)
+    free = np.zeros(mesh.n_points, bool) if free is None else free.copy()
     held = np.bincount(mesh.edges[marked_edges(mesh)].ravel(), minlength=mesh.n_points) > 0
-    for _ in range(_MOST_PUSHES):
-        if not _push(mesh, shifts, held):
+    stiffness = np.ones(mesh.n_cells)
+    for _ in range(_MOST_ROUNDS):
+        points = mesh.points + _spread(mesh, shifts, free, stiffness)
+        squashed = spoilt_cells(mesh, points, _SQUASHED)
+        loose = mesh.vertices[np.isin(mesh._corner_cells, squashed) & ~held[mesh.vertices]]
+        if not len(loose):
             break
-    points = mesh.points + shifts
+        free[loose] = True
+        stiffness[squashed] *= _STIFFENING
     if len(spoilt := spoilt_cells(mesh, points)):
         raise InputError(
             f"a new point on the curve near {place_of(mesh.centroids[spoilt[0]])} would turn a cell inside "
@@ -76,31 +85,29 @@ def displaced(mesh: Mesh, shifts: Floats, free: Bools | None = None) -> Mesh:
     return mesh._with(points=points)
 
 
-def _push(mesh: Mesh, shifts: Floats, held: Bools) -> bool:
-    """Give the vertices of each squashed cell its longest shift, and say whether that changed any."""
-    cells = spoilt_cells(mesh, mesh.points + shifts, _SQUASHED)
-    vertices = mesh.vertices[ranges(mesh.offsets[cells], mesh.cell_sizes[cells])]
-    owners, lengths = np.repeat(np.arange(len(cells)), mesh.cell_sizes[cells]), np.hypot(*shifts.T)
-    leaders = vertices[np.lexsort((-lengths[vertices], owners))][offsets_of(mesh.cell_sizes[cells])[owners]]
-    lags = ~held[vertices] & (lengths[vertices] < lengths[leaders])
-    shifts[vertices[lags]] = shifts[leaders[lags]]
-    return bool(lags.any())
+def _spread(mesh: Mesh, shifts: Floats, free: Bools, stiffness: Floats) -> Floats:
+    """The shifts, with those of the free points from Laplace's equation on linear triangles.
 
-
-def _spread(mesh: Mesh, shifts: Floats, free: Bools) -> Floats:
-    """The shifts, with those of the free points from Laplace's equation, so thin cells move as one."""
+    That keeps the shifts' gradient small, and it is the gradient that turns a thin or skewed cell over.
+    """
     from scipy.sparse import coo_matrix
     from scipy.sparse.linalg import splu
 
-    result = shifts.copy()
     if not free.any():
-        return result
-    edges = np.flatnonzero(free[mesh.edges].any(axis=1))
-    beside = mesh.edge_cells[edges]
-    stiffness = (mesh.areas[beside] * (beside >= 0)).sum(axis=1) / mesh.edge_lengths[edges] ** 2
-    start, end = mesh.edges[edges].T
-    places = np.concatenate([start, end, start, end]), np.concatenate([start, end, end, start])
-    entries = np.outer([1, 1, -1, -1], stiffness).ravel()
-    rows = coo_matrix((entries, places), shape=(mesh.n_points, mesh.n_points)).tocsr()[free]
+        return shifts
+    touched = mesh._sum_by_cell(free[mesh.vertices]) > 0
+    triangles, weights = [], []
+    for cells, corners in mesh._groups():
+        if len(polygons := mesh.vertices[corners[touched[cells]]]):
+            local = triangulate(mesh.points[polygons])
+            triangles.append(polygons[np.arange(len(polygons))[:, None, None], local].reshape(-1, 3))
+            weights.append(np.repeat(stiffness[cells[touched[cells]]], local.shape[1]))
+    nodes = np.concatenate(triangles)
+    opposite = mesh.points[nodes[:, [2, 0, 1]]] - mesh.points[nodes[:, [1, 2, 0]]]
+    areas = np.abs(cross(opposite[:, 0], opposite[:, 1])) + _THINNEST * (opposite**2).sum(axis=(1, 2))
+    entries = (np.concatenate(weights) / areas)[:, None, None] * (opposite @ transpose(opposite))
+    places = np.repeat(nodes, 3, axis=1).ravel(), np.tile(nodes, 3).ravel()
+    rows = coo_matrix((entries.ravel(), places), shape=(mesh.n_points, mesh.n_points)).tocsr()[free]
+    result = shifts.copy()
     result[free] = splu(rows[:, free].tocsc()).solve(-(rows[:, ~free] @ shifts[~free]))
     return result
