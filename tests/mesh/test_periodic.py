@@ -87,6 +87,11 @@ def test_near_vertices_move_together_and_the_rest_are_inserted():
     assert heights(mesh, "left") == heights(mesh, "right") == pytest.approx([0.001, 0.3, 0.6, 0.7])
 
 
+def test_a_mesh_generators_noise_is_left_alone():
+    mesh = two_columns([0.500000000002059], [0.5])
+    assert matched(mesh, ACROSS) is mesh
+
+
 def test_the_end_of_a_name_stays():
     mesh = two_columns([0.5], [0.51])
     mesh.boundaries["low"] = mesh.boundaries["right"][:1]

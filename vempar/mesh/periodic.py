@@ -14,8 +14,8 @@ from vempar.mesh.periodic_side import Side, outward_normals
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.splitting import Splits
 
-# A gap of this share of the mesh's width is none.
-_EXACT = 1e-12
+# A gap of this share of the mesh's width is none. Gmsh's periodic twins are off by about 1e-12.
+_EXACT = 1e-11
 # Shares of an edge's length: how far a vertex may move to its twin, and how far twin arcs may differ.
 _NEAR = 0.05
 _SAME_ARC = 1e-2
@@ -51,7 +51,7 @@ def match_sides(mesh: Mesh, first: Ints, second: Ints, names: Sequence[str]) -> 
         sides = Side(mesh, first), Side(mesh, second)
         shift, noise = _translation(*sides)
         matched, first, second = _with_same_vertices(*sides, shift, noise)
-        return _with_same_arcs(matched, _twin_edges(matched, first, second), noise)
+        return _with_same_arcs(matched, _twin_edges(matched, first, second))
     except _Mismatch as mismatch:
         raise InputError(
             f"{names[0]!r} and {names[1]!r} cannot be periodic: no translation takes one to the other, "
@@ -170,7 +170,7 @@ def _twin_edges(mesh: Mesh, first: Ints, second: Ints) -> Ints:
     return np.stack([side.edges, twins])
 
 
-def _with_same_arcs(mesh: Mesh, links: Ints, noise: float) -> Mesh:
+def _with_same_arcs(mesh: Mesh, links: Ints) -> Mesh:
     """The mesh with the arcs of either side on both."""
     first, second = links
     arcs, twin_arcs = mesh._curves(first)[1], mesh._curves(second)[1]
@@ -180,7 +180,7 @@ def _with_same_arcs(mesh: Mesh, links: Ints, noise: float) -> Mesh:
     gaps = np.abs(arcs - twin_arcs).max(axis=(1, 2))
     agree = gaps <= _SAME_ARC * mesh.edge_lengths[first]
     _require(agree | ~(curved & twin_curved), mesh.edge_midpoints[first])
-    differ = (gaps > noise) | (curved != twin_curved)
+    differ = (gaps > _EXACT * mesh.edge_lengths[first]) | (curved != twin_curved)
     if not differ.any():
         return mesh
     twin_ends = np.where(opposed[:, None], mesh.edges[second, ::-1], mesh.edges[second])
