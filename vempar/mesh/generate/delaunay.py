@@ -12,6 +12,8 @@ from vempar.mesh.repair.soup import components
 
 # A round hole's area over its squared perimeter is at least this. A circle's is 0.08.
 _ROUND = 0.03
+# SciPy's own, but without the closing check of the outer planes, which takes a third of the time.
+_QHULL_OPTIONS = "Qbb Qz Q12 Q5"
 
 
 class Triangulator:
@@ -28,15 +30,10 @@ class Triangulator:
         is_outer = segments.domain.has_cells[segments.pieces].sum(axis=1) == 1
         lines = shapely.linestrings(segments.points[segments.ends[is_outer]])
         self.polygon = shapely.build_area(shapely.multilinestrings(lines))
-        if len(parts := shapely.get_parts(self.polygon)) > 1:
-            smallest = np.array(parts[shapely.area(parts).argmin()].point_on_surface().coords[0])
-            raise InputError(
-                f"the domain is in {len(parts)} pieces, the smallest at {place(smallest)}. "
-                "Join them with a shape that overlaps both, or move the hole that parts them."
-            )
         shapely.prepare(self.polygon)
         # Qhull is slow on an empty circle with many points, and on a straight row of them along the hull.
-        holes = shapely.polygons(shapely.get_rings(self.polygon)[1:])
+        rings = [ring for part in shapely.get_parts(self.polygon) for ring in part.interiors]
+        holes = np.array([shapely.Polygon(ring) for ring in rings], object)
         holes = holes[shapely.area(holes) > _ROUND * shapely.length(holes) ** 2]
         self._centre = (segments.points.min(axis=0) + segments.points.max(axis=0)) / 2
         frame = self._centre + segments.domain.extent * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
@@ -50,9 +47,8 @@ class Triangulator:
         from scipy.spatial import Delaunay
 
         points = np.concatenate([self._segments.points, seeds, self._outside])
-        triangles = Delaunay((points - self._centre) / self._segments.domain.extent).simplices.astype(
-            np.int64
-        )
+        scaled = (points - self._centre) / self._segments.domain.extent
+        triangles = Delaunay(scaled, qhull_options=_QHULL_OPTIONS).simplices.astype(np.int64)
         ends = self._segments.ends
         missing = ends[_find(_edges(triangles[triangles.min(axis=1) <= ends.max()]), ends) < 0]
         if len(missing):

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vempar.arrays import Floats, Ints
+from vempar.errors import InputError
 from vempar.mesh.generate.building import Cells
 from vempar.mesh.generate.delaunay import Triangulator, too_fine
 from vempar.mesh.generate.duals import dual_cells
@@ -20,12 +21,14 @@ from vempar.mesh.generate.seeds import Sower, steep_spots
 from vempar.mesh.generate.segments import Segments
 from vempar.mesh.generate.spacing import graded_stretches
 from vempar.mesh.geometry.domain import Domain
-from vempar.mesh.geometry.outlines import Outline
+from vempar.mesh.geometry.outlines import Outline, place
 from vempar.mesh.geometry.shapes import Shape, Size
 from vempar.mesh.polygons import Mesh
+from vempar.mesh.repair.soup import components
 
 _DEFAULT_CELLS = 400
 _ATTEMPTS = 6
+_LEAST_TURN = 1e-9
 # A cell's vertex is at least this share of its triangle's height from each side, so no edge is tiny.
 _MARGIN = 0.16
 
@@ -74,6 +77,7 @@ def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -
     domain = segments.domain
     used, vertices = np.unique(triangles, return_inverse=True)
     mesh = Mesh(points[used], 3 * np.arange(len(triangles) + 1), vertices.ravel())
+    _require_one_piece(mesh)
     walls = mesh._edges_at(segments.ends)
     segment_at = np.full(mesh.n_edges, -1)
     segment_at[walls] = np.arange(len(walls))
@@ -93,7 +97,7 @@ def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -
     # The step from one parameter to the other may pass the point where a loop starts.
     pieces, end = segments.pieces[segment[:, 0]], start + (end - start + 0.5) % 1 - 0.5
     turned = domain.along(Outline.turned, pieces, np.column_stack([start, end]))
-    is_curved = np.abs(np.diff(turned)[:, 0]) > 1e-9
+    is_curved = np.abs(np.diff(turned)[:, 0]) > _LEAST_TURN
     arcs = domain.along(Outline.arcs, pieces[is_curved], start[is_curved], end[is_curved])
 
     is_outer = domain.has_cells.sum(axis=1) == 1
@@ -110,6 +114,7 @@ def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -
         },
         arcs=(halves.pairs[is_curved], arcs),
         notes=domain.notes,
+        warnings=domain.warnings,
     )
     wall_pieces = np.full(result.n_edges, -1)
     wall_pieces[result._edges_at(halves.pairs)] = pieces
@@ -124,6 +129,17 @@ def _centres(triangles: Floats, bulges: Floats) -> Floats:
     weights = (_MARGIN + (1 - 3 * _MARGIN) * weights / weights.sum(axis=1, keepdims=True))[..., None]
     spokes = triangles - triangles[:, :1]
     return triangles[:, 0] + (weights * (spokes + 4 * np.roll(weights, -1, axis=1) * bulges)).sum(axis=1)
+
+
+def _require_one_piece(mesh: Mesh) -> None:
+    parts = components(mesh.n_cells, mesh.edge_cells[~mesh.on_boundary])
+    if parts.any():
+        smallest = np.flatnonzero(parts == np.bincount(parts, mesh.areas).argmin())
+        inside = mesh.centroids[smallest[mesh.areas[smallest].argmax()]]
+        raise InputError(
+            f"the domain is in {parts.max() + 1} pieces, the smallest at {place(inside)}. "
+            "Join them with a shape that overlaps both, or move the hole that parts them."
+        )
 
 
 def _require_apart(points: Floats, edges: Ints) -> None:

@@ -20,10 +20,10 @@ _QUARTERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 4
 _QUARTER_AXES = np.array([[[0, 1], [1, 0]], [[1, 0], [0, 1]], [[1, 0], [0, 1]], [[0, -1], [-1, 0]]]) / 2
 _DEEPEST = 30
 
-_ROUNDS, _PUSHES = 5, 6
+_ROUNDS, _PUSHES = 4, 12
 # Springs are this much longer at rest than the edges, so that they only ever push.
-_COMPRESSION = 1.2
-_STEP = 0.3
+_COMPRESSION = 1.1
+_STEP = 0.35
 # The least distance between two seeds, in sizes.
 _CROWDED = 0.6
 

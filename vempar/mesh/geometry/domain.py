@@ -51,7 +51,9 @@ class Domain:
 
         self._cut()
         self._classify()
-        self.notes = self._check_use()
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._check_use()
         self._keep_borders()
         self.names = self._named_pieces()
 
@@ -153,11 +155,10 @@ class Domain:
         has_length = np.hypot(*(middles - self.nodes[self.ends[:, 0]]).T) > 2 * self._tolerance
         self._keep(has_length & (self.lies_on.argmax(axis=1) == self.owners))
 
-    def _check_use(self) -> list[str]:
-        """Refuse holes and regions that miss the domain, and return notes on shapes that do little."""
+    def _check_use(self) -> None:
+        """Refuse holes and regions that miss the domain, and tell of shapes that do less than they may seem to."""
         if not self.has_cells.any():
             raise InputError("the holes cover the whole domain. Make them smaller, or remove 'hole = true'.")
-        notes = []
         for index, key in enumerate(self.keys):
             covered = self.covers[..., index]
             domain = self.has_cells if self.is_region[index] else self._in_union
@@ -168,14 +169,13 @@ class Domain:
                     "Move it inside, or make the domain larger."
                 )
             if self.is_region[index] and (covered & ~self._in_union).any():
-                notes.append(f"The region {key!r} reaches outside the domain, and was cut to fit it.")
+                self.notes.append(f"The region {key!r} reaches outside the domain, and was cut to fit it.")
             is_seen = (self.lies_on[:, index] & (self.has_cells.sum(axis=1) == 1)).any()
-            if not (is_seen or self.is_region[index]):
-                notes.append(
-                    f"{key!r} is no part of the boundary, since other shapes cover its outline. "
-                    "To cut it out add 'hole = true', and to mark it 'region = true'."
+            if self._is_plain[index] and not is_seen:
+                self.warnings.append(
+                    f"{key!r} is no part of the boundary, since other shapes or holes cover its outline. "
+                    "If it is a body, add 'hole = true', and if it marks a region, 'region = true'."
                 )
-        return notes
 
     def _keep_borders(self) -> None:
         """Keep the pieces that bound the domain or a region."""

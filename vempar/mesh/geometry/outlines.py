@@ -15,7 +15,9 @@ Curve = Callable[[Floats], Floats]
 # Lengths, as fractions of the outline's extent.
 _SAME_POINT = 1e-9
 _FINEST_SAMPLE = 1e-11
+_CLOSED = 1e-7
 _JUMP = 1e-5
+_SPIKE = 0.01
 
 _CIRCLE_SAMPLES = 1024
 _MOST_SAMPLES = 200_000
@@ -124,6 +126,14 @@ def distinct_points(key: str, points: Floats) -> Floats:
     return np.roll(points, -np.lexsort(points.T[::-1])[-1], axis=0)
 
 
+def without_spike(points: Floats) -> Floats:
+    """`distinct_points` less the very tip of a trailing edge, where rounding gave both surfaces one point."""
+    is_near = np.hypot(*(points - points[0]).T) < _SPIKE * _extent(points)
+    upper, lower = (int(flags.argmin()) for flags in (is_near, is_near[::-1]))
+    shared = np.argwhere((points[:upper, None] == points[len(points) - lower :]).all(axis=-1))
+    return points[shared[-1, 0] : len(points) - lower + shared[-1, 1]] if len(shared) else points
+
+
 def chord_knots(points: Floats) -> Floats:
     """(n + 1,) the share of a loop's length that lies before each of its points (n, 2), and then 1."""
     travelled = np.cumsum(np.hypot(*(np.roll(points, -1, axis=0) - points).T))
@@ -156,11 +166,13 @@ def path(key: str, given: Curve) -> Outline:
     points = given(knots)
     _require_usable_extent(key, points)
     extent = _extent(points)
-    if np.hypot(*(points[-1] - points[0])) > _SAME_POINT * extent + 4 * np.spacing(np.abs(points).max()):
+    if np.hypot(*(points[-1] - points[0])) > _CLOSED * extent + 4 * np.spacing(np.abs(points).max()):
         raise InputError(
             f"{key!r} is not closed: it starts at {place(points[0])} and ends at {place(points[-1])}. "
             "Make it return to its start as s goes from 0 to 1."
         )
+    if len(still := np.flatnonzero(~np.diff(points, axis=0).any(axis=1))):
+        raise InputError(f"{key!r} stands still from s = {knots[still[0]]:.3g}. Let it move on for every s.")
     curve = (lambda t: given(1 - t)) if _is_clockwise(points) else given
     knots = fine_knots(key, curve, knots)
     points = curve(knots)

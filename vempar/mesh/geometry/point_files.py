@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +16,22 @@ from vempar.files import PathLike, text_encoding
 
 MAX_POINT_FILE_BYTES = 10_000_000
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
-_COMMENT = re.compile(r"#|//|%|!")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?")
+_NEARLY_A_NUMBER = re.compile(r"[-+.(]*\d\S*|[-+]?(nan|inf\w*)|n/?a")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"^\s*[#%!/].*|\s(#\s|//|%|!).*")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
 _TWO_COLUMNS = "Give two numbers on each line, x and y."
+
+
+class _Row(NamedTuple):
+    place: str
+    fields: list[str]
+
+    @property
+    def pattern(self) -> tuple[bool, ...]:
+        """Which fields are numbers."""
+        return tuple(bool(_NUMBER.fullmatch(field)) for field in self.fields)
 
 
 def read_points(path: PathLike) -> Floats:
@@ -29,54 +45,93 @@ def read_points(path: PathLike) -> Floats:
         return _as_loop(_table(data.decode(text_encoding(data), errors="replace")))
     except OSError as error:
         raise InputError(f"cannot read the points {name!r}: {error.strerror}. Check the path.") from None
-    except ValueError as error:
+    except (ValueError, csv.Error) as error:
         raise InputError(f"cannot read the points {name!r}: {error}") from None
 
 
 def _table(text: str) -> Floats:
     """The x and y of the lines of numbers. Text may stand above and below them, but not between."""
-    header: list[str] = []
-    rows: list[list[float]] = []
-    stray = ""
-    for number, line in enumerate(text.splitlines(), 1):
-        words = _words(line)
-        if not words:
-            continue
-        is_number = [bool(_NUMBER.fullmatch(word)) for word in words]
-        where = f"line {number} is {line.strip()[:60]!r}"
-        if all(is_number) and len(words) > 1:
-            if stray or (rows and len(words) != len(rows[0])):
-                raise InputError(f"{stray or where}. {_TWO_COLUMNS}")
-            rows.append([float(word) for word in words])
-        elif is_number[0] and (rows or (len(words) == 2 and re.fullmatch(r"[-+.\d]\S*|nan|inf", words[1]))):
-            raise InputError(f"{where}. {_TWO_COLUMNS}")
-        elif rows:
-            stray = stray or where
-        else:
-            header = words
-    if not rows:
-        raise InputError(f"it has no lines of numbers. {_TWO_COLUMNS}")
-    table = np.array(rows)
+    lines = text.translate(_INVISIBLE).splitlines()
+    contents = [_content(line) for line in lines]
+    delimiter = _delimiter([content for content in contents if re.search(r"\d", content)])
+    rows = [
+        _Row(f"line {number} is {line.strip()[:60]!r}", fields)
+        for number, (line, content) in enumerate(zip(lines, contents, strict=True), 1)
+        if (fields := _fields(content, delimiter))
+    ]
+    patterns = [_trimmed(row.pattern) for row in rows]
+    usual = Counter(pattern for pattern in patterns if sum(pattern) > 1).most_common(1)
+    if not usual:
+        raise InputError(f"it has no line with two numbers. {_TWO_COLUMNS}")
+    pattern = usual[0][0]
+    first, last = patterns.index(pattern), len(rows) - patterns[::-1].index(pattern)
+    for index, row in enumerate(rows):
+        if patterns[index] != pattern and (first < index < last or _is_damaged(row, pattern, delimiter)):
+            raise InputError(f"{row.place}. {_TWO_COLUMNS}")
+
+    columns = np.flatnonzero(pattern)
+    words = [row.fields[column] for row in rows[first:last] for column in columns]
+    _check_separators(words, delimiter)
+    table = np.array([float(word.replace(",", ".").replace("d", "e")) for word in words])
     if not np.isfinite(table).all():
         raise InputError("it has a number that is too large. Use other units.")
-    return _coordinates(table, header)
+    header = rows[first - 1].fields if first else []
+    names = [re.split(r"[\W_]", header[column])[0] if column < len(header) else "" for column in columns]
+    return _coordinates(table.reshape(-1, len(columns)), names)
 
 
-def _words(line: str) -> list[str]:
-    """A line's fields, with numbers spelt as Python reads them."""
-    line = _COMMENT.split(line.lower().replace("−", "-"))[0]
-    line = re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", re.sub(r"['\ufeff\u200b\x1a\0()\[\]]", "", line))
-    line = re.sub(r'"\s*([-+]?\d*),(\d[^",]*)"', r"\1.\2", line).replace('"', "").strip()
-    # A comma between digits is a decimal comma if something else parts the columns.
-    if "." not in line and re.search(r"\d\s*[;|\s]\s*[-+]?\d|\d,\s+[-+]?\d+,\d", line):
-        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-    return [word for word in re.split(r"[\s,;|]+", line) if word]
+def _content(line: str) -> str:
+    """A line without its comment, or the brackets round a point."""
+    line = _COMMENT.sub("", line.lower().replace("−", "-"))
+    return re.sub(r"^\s*[(\[]([^()]*)[)\]],?\s*$", r"\1", line)
 
 
-def _coordinates(table: Floats, header: list[str]) -> Floats:
+def _delimiter(lines: list[str]) -> str:
+    """The sign that parts the columns on most lines, or a space for any white space."""
+    for sign in ";|,":
+        if 2 * sum(sign in line for line in lines) > len(lines):
+            # Between numbers that white space parts, a comma is a decimal one.
+            is_spaced = 2 * sum(bool(re.search(r"\d\s+[-+]?\d", line)) for line in lines) > len(lines)
+            return " " if sign == "," and is_spaced else sign
+    return " "
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    fields = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter), [])
+    fields = [field.strip().strip("\"'") for field in fields]
+    return fields if any(fields) else []
+
+
+def _trimmed(pattern: tuple[bool, ...]) -> tuple[bool, ...]:
+    """Without what follows the last number."""
+    return pattern[: len(pattern) - pattern[::-1].index(True)] if any(pattern) else ()
+
+
+def _is_damaged(row: _Row, pattern: tuple[bool, ...], delimiter: str) -> bool:
+    """Whether a line above or below the points is a point gone wrong, and not a title such as NACA 0012."""
+    fields = [field for field, is_number in zip(row.fields, pattern, strict=False) if is_number]
+    if len(row.fields) == 1:
+        # A whole number alone is a count, or the aerofoil's name.
+        return bool(_NUMBER.fullmatch(row.fields[0])) and not row.fields[0].isdigit()
+    if delimiter != " ":
+        return any(map(_NUMBER.fullmatch, fields))
+    # ISES and MSES files give their grid's bounds in four or five numbers.
+    return all(map(_NEARLY_A_NUMBER.fullmatch, fields)) and len(row.fields) < 4
+
+
+def _check_separators(words: list[str], delimiter: str) -> None:
+    marked = [word for word in words if "," in word or ("." in word and delimiter == ";")]
+    if marked and len(marked) < len(words) and all(map(_THOUSANDS.fullmatch, marked)):
+        raise InputError(
+            f"{marked[0]!r} may have a decimal or a thousands separator. "
+            "Save the points with commas between the columns, decimal points, and no thousands separators."
+        )
+
+
+def _coordinates(table: Floats, names: list[str]) -> Floats:
     """The columns headed x and y, or else the two that are left without a count and constant ones."""
-    if {"x", "y"} <= set(header) and len(header) == table.shape[1]:
-        return table[:, [header.index("x"), header.index("y")]]
+    if {"x", "y"} <= set(names):
+        return table[:, [names.index("x"), names.index("y")]]
     if table.shape[1] > 2:
         table = table[:, np.ptp(table, axis=0) > 0]
     if table.shape[1] > 2 and (np.diff(table[:, 0]) == 1).all():

@@ -113,7 +113,7 @@ class Polygon(Shape):
         smooth = None if self.smooth is None else checks.flag(f"{key}.smooth", self.smooth)
         key += ".polygon"
         if isinstance(self.points, str | os.PathLike):
-            points = outlines.distinct_points(key, read_points(self.points))
+            points = outlines.without_spike(outlines.distinct_points(key, read_points(self.points)))
             smooth = splines.traces_curve(points) if smooth is None else smooth
         else:
             listed = [checks.point(key, point) for point in checks.items(key, self.points)]
