@@ -4,7 +4,7 @@ import argparse
 import compileall
 import importlib.util
 
-from benchmarks import accuracy, iterations, speed
+from benchmarks import accuracy, iterations, meshing, speed
 from benchmarks.running import hardware
 
 USUAL = [
@@ -14,6 +14,7 @@ USUAL = [
     speed.operators,
     speed.growth,
     speed.ranks,
+    meshing.shapes,
     iterations.split,
     iterations.cavity,
 ]
@@ -26,7 +27,9 @@ parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument(
     "sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all but the last four"
 )
-parser.add_argument("--repeats", type=int, default=3, help="runs of each code in 'peer'")
+parser.add_argument(
+    "--repeats", type=int, default=3, help="runs of each code in 'peer', and of each size in 'shapes'"
+)
 parser.add_argument("--plot", default="time-against-error.png", help="the picture that 'work' draws")
 options = parser.parse_args()
 names = options.sections or [section.__name__ for section in USUAL]

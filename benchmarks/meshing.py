@@ -2,10 +2,10 @@
 
 import json
 import resource
-import subprocess
 import sys
 import time
 
+from benchmarks.running import header, row, timed
 from vempar.mesh import Box, Circle, from_shapes
 
 SIZES = (0.0103, 0.00318)
@@ -18,20 +18,20 @@ def measure(size):
     start = time.process_time()
     mesh = from_shapes({"channel": Box(0, 2.2, 0, 0.41), "cylinder": cylinder}, size)
     seconds = time.process_time() - start
-    return mesh.n_cells, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {"cells": mesh.n_cells, "seconds": seconds, "megabytes": megabytes}
 
 
 def shapes(options):
     """meshing a cylinder in a channel from shapes, each size in a process of its own"""
-    print("| cells | CPU seconds | peak MB | times the cells | times the time |\n" + "| --- " * 5 + "|")
+    header("cells", "CPU seconds", "peak MB", "times the cells", "times the time")
     first = None
     for size in SIZES:
-        command = [sys.executable, "-m", __name__, str(size)]
-        runs = [json.loads(subprocess.check_output(command)) for _ in range(options.repeats)]
-        cells, seconds, megabytes = sorted(runs)[len(runs) // 2]
-        first = first or (cells, seconds)
-        ratios = f"{cells / first[0]:.1f} | {seconds / first[1]:.1f}"
-        print(f"| {cells:,} | {seconds:.2f} | {megabytes:.0f} | {ratios} |")
+        runs = [timed(sys.executable, "-m", __name__, size) for _ in range(options.repeats)]
+        run = sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
+        first = first or run
+        ratios = (f"{run[key] / first[key]:.1f}" for key in ("cells", "seconds"))
+        row(f"{run['cells']:,}", f"{run['seconds']:.2f}", f"{run['megabytes']:.0f}", *ratios)
 
 
 if __name__ == "__main__":

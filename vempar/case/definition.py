@@ -12,7 +12,7 @@ from vempar import checks
 from vempar.case import sections
 from vempar.case.builtin import BUILT_IN
 from vempar.case.keys import check_keys, gather_petsc_options
-from vempar.case.meshing import make_recipe
+from vempar.case.meshing import drop_own_mesh, make_recipe
 from vempar.case.overrides import apply_override
 from vempar.case.text import Table, read_tables
 from vempar.errors import InputError, unknown_name
@@ -91,14 +91,14 @@ def read_case(
     gather_petsc_options(tables)
     check_keys(tables)
     own_constants = list(tables.get("constants", {}))
+    if mesh is not None:
+        drop_own_mesh(tables)
     for override in checks.items("overrides", overrides):
         apply_override(tables, override)
         gather_petsc_options(tables)
     check_keys(tables)
     if mesh is not None:
         tables.setdefault("mesh", {})["source"] = os.fspath(mesh)
-        tables.pop("shape", None)
-        tables["mesh"].pop("size", None)
 
     scope = sections.make_scope(tables)
     folder = path.absolute().parent if mesh is None and name not in BUILT_IN else None

@@ -19,7 +19,7 @@ from vempar.mesh.geometry.shapes import Shape, Size
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine
 
-MESH_KEYS = ("source", "box", "size", "scale", "dual", "refine")
+MESH_KEYS = ("source", "box", "size", "scale", "facets", "dual", "refine")
 MAX_REFINEMENTS = 12
 
 _FILE_KEYS = {"source": 'a file or a generator in quotes, like "quads:16"', "facets": "a file in quotes"}
@@ -53,7 +53,7 @@ class MeshRecipe:
 
     def __call__(self) -> Mesh:
         if isinstance(self.source, str):
-            mesh = from_source(self.source, self.box, self.folder)
+            mesh = from_source(self.source, self.box, self.folder, self.facets)
         else:
             mesh = from_shapes(self.source, self.size)
         if self.scale != 1:
@@ -78,6 +78,13 @@ class MeshRecipe:
                 f"'mesh.refine' = {self.refine} would give about {cells:,} cells, over the limit of "
                 f"{MAX_CELLS:,}. Refine fewer times."
             )
+
+
+def drop_own_mesh(tables: Table) -> None:
+    """Remove what describes the case's own mesh alone, to make way for another source."""
+    tables.pop("shape", None)
+    for name in ("size", "facets"):
+        tables.get("mesh", {}).pop(name, None)
 
 
 def make_recipe(tables: Table, scope: Scope, folder: Path | None) -> MeshRecipe:

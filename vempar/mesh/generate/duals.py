@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
-from vempar.mesh.arcs import ARC_NODES, arc_offsets
+from vempar.mesh.arcs import arc_offsets, arc_pieces
 from vempar.mesh.generate.building import Cells, check_cell_count
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine
@@ -69,7 +69,10 @@ def dual(mesh: Mesh) -> Mesh:
         boundaries=inherited(mesh.boundaries),
         interfaces=inherited(mesh.interfaces),
         regions=mesh._regions_of(cells.parents),
-        arcs=(walls.pairs[is_curved], _arc_pieces(arcs, walls.places[is_curved] / 2)),
+        arcs=(
+            walls.pairs[is_curved],
+            arc_pieces(mesh._edge_vectors[whole], arcs, walls.places[is_curved] / 2),
+        ),
     )
 
 
@@ -122,11 +125,6 @@ def dual_cells(
         walls.append((np.searchsorted(used, pairs), edges, places))
     cells = Cells(points, offsets, vertices, mesh._corner_cells[corners[is_start]])
     return cells, WallEdges(*map(np.concatenate, zip(*walls, strict=True)))
-
-
-def _arc_pieces(arcs: Floats, spans: Floats) -> Floats:
-    offsets = arc_offsets(arcs, spans[:, :1] + np.diff(spans) * ARC_NODES)
-    return offsets - (1 - ARC_NODES[:, None]) * offsets[:, :1] - ARC_NODES[:, None] * offsets[:, -1:]
 
 
 def _fans(mesh: Mesh, previous: Ints, is_wall: Bools) -> tuple[Ints, Bools]:

@@ -38,17 +38,22 @@ def generator_name(source: str) -> str | None:
 
 
 def from_source(
-    source: str, box: Sequence[float] | None = None, folder: str | os.PathLike[str] | None = None
+    source: str,
+    box: Sequence[float] | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    facets: str | None = None,
 ) -> Mesh:
     """Generate or read the mesh that `source` names.
 
     `triangles:N`, `quads:N`, `distorted-quads:N`, `hexagons:N` (each also as `NXxNY`) and `voronoi:CELLS`
     fill `box`, by default the unit square. `lshape:N`, `cylinder:N` and `step:N` have their own domains.
-    Anything else is a file, relative to `folder`.
+    Anything else is a file, relative to `folder`, and so is the file of its `facets`.
     """
     name = generator_name(source)
     if name is None:
-        return _from_file(source, Path(folder or "") / os.path.expanduser(source))
+        return _from_file(source, Path(folder or ""), facets)
+    if facets is not None:
+        raise InputError(f"'mesh.facets' is for a mesh file, not for {reprlib.repr(source)}. Remove it.")
     size = _parsed_size(source, name)
     if name in _ON_BOX and box is not None:
         return _GENERATORS[name](size, box)
@@ -71,7 +76,8 @@ def _parsed_size(source: str, name: str) -> int | tuple[int, ...]:
     return sizes if len(sizes) == 2 else sizes[0]
 
 
-def _from_file(source: str, path: Path) -> Mesh:
+def _from_file(source: str, folder: Path, facets: str | None) -> Mesh:
+    path = folder / os.path.expanduser(source)
     if not source.strip():
         raise InputError("the mesh source is empty. Give a file, or a generator such as voronoi:500.")
     if not os.path.exists(path):
@@ -82,4 +88,4 @@ def _from_file(source: str, path: Path) -> Mesh:
     # The readers import meshio, which generated meshes should not wait for.
     from vempar.mesh.formats import read
 
-    return read(path)
+    return read(path, facets=None if facets is None else folder / os.path.expanduser(facets))

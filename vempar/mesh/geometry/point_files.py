@@ -19,7 +19,8 @@ MAX_POINT_FILE_BYTES = 10_000_000
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?")
 _NEARLY_A_NUMBER = re.compile(r"[-+.(]*\d\S*|[-+]?(nan|inf\w*)|n/?a")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"^\s*[#%!/].*|\s(#\s|//|%|!).*")
+# A spreadsheet's errors, such as #REF!, are not comments.
+_COMMENT = re.compile(r"^\s*(?!#n/a|#[a-z/0]+[!?])[#%!/].*|\s(#\s|//|%|!).*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
 _TWO_COLUMNS = "Give two numbers on each line, x and y."
 
