@@ -12,6 +12,8 @@ import time
 import pytest
 from support import ENVIRONMENT, ROOT, finish, needs_petsc
 
+from vempar.cli.arguments import parse_arguments
+
 pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
 
 # A launcher whose solve saves a step, then ends with $STATUS or waits for SIGUSR1.
@@ -156,9 +158,16 @@ def test_a_warning_while_modules_load_requeues(cluster):
     assert cluster.calls("") == ["scontrol requeue 7"]
 
 
-def test_a_long_run_may_be_allowed_more_restarts(cluster):
-    done = cluster.warn(cluster.job("slurm", "solve", SLURM_RESTART_COUNT="10", MAX_RESTARTS="50"))
-    assert "queueing restart 11" in done.stderr
+@schedulers
+def test_a_long_run_goes_on_from_its_own_checkpoint_as_often_as_allowed(cluster, scheduler):
+    for count in ("10", "11", "12"):
+        (cluster.folder / "started").unlink(missing_ok=True)
+        counts = {"SLURM_RESTART_COUNT": count, "JOB_RESTARTS": count, "MAX_RESTARTS": "12"}
+        done = cluster.warn(cluster.job(scheduler, "solve", OPTIONS="--restart steady", **counts))
+    starts = [parse_arguments(call.partition(" vempar ")[2].split()) for call in cluster.calls("launch")]
+    assert [start.restart for start in starts] == ["steady", "results", "results"]
+    assert len(cluster.calls("scontrol") + cluster.calls("qsub")) == 2
+    assert "unfinished after 12 restarts" in done.stderr
 
 
 def test_pbs_stops_by_its_own_clock_and_submits_the_same_task(cluster):
