@@ -16,56 +16,44 @@ _ROUND = 0.03
 _QHULL_OPTIONS = "Qbb Qz Q12 Q5"
 
 
-class Triangulator:
-    """Triangulates the segments' points, and seeds that are numbered after them.
+def triangulate(segments: Segments, points: Floats) -> tuple[Ints, Ints]:
+    """(n, 3) counter-clockwise triangles on points that start with the segments', and a side for each.
 
-    Attributes:
-        polygon: the domain within the segments, as Shapely's.
+    That is a side of a segment, as `Segments.sides` numbers them, which it reaches without crossing another.
     """
+    from scipy.spatial import Delaunay
 
-    def __init__(self, segments: Segments) -> None:
-        import shapely
+    centre, ends = (points.min(axis=0) + points.max(axis=0)) / 2, segments.ends
+    sites = np.concatenate([points, _outside(segments, centre)])
+    triangles = Delaunay((sites - centre) / segments.domain.extent, qhull_options=_QHULL_OPTIONS).simplices
+    triangles = triangles[np.argsort(triangles.min(axis=1), kind="stable")].astype(np.int64)
+    missing = ends[_find(_edges(triangles[triangles.min(axis=1) <= ends.max()]), ends) < 0]
+    if len(missing):
+        triangles = _with_segments(sites, triangles, missing, ends)
 
-        self._segments = segments
-        is_outer = segments.domain.has_cells[segments.pieces].sum(axis=1) == 1
-        lines = shapely.linestrings(segments.points[segments.ends[is_outer]])
-        self.polygon = shapely.build_area(shapely.multilinestrings(lines))
-        shapely.prepare(self.polygon)
-        # Qhull is slow on an empty circle with many points, and on a straight row of them along the hull.
-        rings = [ring for part in shapely.get_parts(self.polygon) for ring in part.interiors]
-        holes = np.array([shapely.Polygon(ring) for ring in rings], object)
-        holes = holes[shapely.area(holes) > _ROUND * shapely.length(holes) ** 2]
-        self._centre = (segments.points.min(axis=0) + segments.points.max(axis=0)) / 2
-        frame = self._centre + segments.domain.extent * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        self._outside = np.concatenate([frame, shapely.get_coordinates(shapely.point_on_surface(holes))])
+    edges = _edges(triangles)
+    twins = _find(edges, edges[:, ::-1])
+    twins[_find(edges, np.concatenate([ends, ends[:, ::-1]]))] = -1
+    linked = np.flatnonzero(twins >= 0)
+    zones = components(len(triangles), np.column_stack([linked, twins[linked]]) // 3)
+    at_sides = _find(edges, segments.sides()[1])
+    side_of_zone = np.full(zones.max() + 1, -1)
+    side_of_zone[zones[at_sides // 3]] = np.arange(len(at_sides))
+    sides = side_of_zone[zones]
+    if (at_sides < 0).any() or triangles[sides >= 0].max() >= len(points):
+        raise too_fine(segments.middles[segments.lengths.argmin()])
+    return triangles[sides >= 0], sides[sides >= 0]
 
-    def __call__(self, seeds: Floats) -> tuple[Ints, Ints]:
-        """(n, 3) counter-clockwise triangles, and for each a side of a segment that it can reach.
 
-        The sides are numbered as by `Segments.sides`. A triangle reaches one without crossing a segment.
-        """
-        from scipy.spatial import Delaunay
+def _outside(segments: Segments, centre: Floats) -> Floats:
+    """A frame, and a point in each round hole: Qhull is slow on a straight hull and on an empty circle."""
+    import shapely
 
-        points = np.concatenate([self._segments.points, seeds, self._outside])
-        scaled = (points - self._centre) / self._segments.domain.extent
-        triangles = Delaunay(scaled, qhull_options=_QHULL_OPTIONS).simplices.astype(np.int64)
-        ends = self._segments.ends
-        missing = ends[_find(_edges(triangles[triangles.min(axis=1) <= ends.max()]), ends) < 0]
-        if len(missing):
-            triangles = _with_segments(points, triangles, missing, ends)
-
-        edges = _edges(triangles)
-        twins = _find(edges, edges[:, ::-1])
-        twins[_find(edges, np.concatenate([ends, ends[:, ::-1]]))] = -1
-        linked = np.flatnonzero(twins >= 0)
-        zones = components(len(triangles), np.column_stack([linked, twins[linked]]) // 3)
-        at_sides = _find(edges, self._segments.sides()[1])
-        side_of_zone = np.full(zones.max() + 1, -1)
-        side_of_zone[zones[at_sides // 3]] = np.arange(len(at_sides))
-        sides = side_of_zone[zones]
-        if (at_sides < 0).any() or triangles[sides >= 0].max() >= len(points) - len(self._outside):
-            raise too_fine(self._segments.middles[self._segments.lengths.argmin()])
-        return triangles[sides >= 0], sides[sides >= 0]
+    rings = [ring for part in shapely.get_parts(segments.polygon) for ring in part.interiors]
+    holes = np.array([shapely.Polygon(ring) for ring in rings], object)
+    holes = holes[shapely.area(holes) > _ROUND * shapely.length(holes) ** 2]
+    frame = centre + segments.domain.extent * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    return np.concatenate([frame, shapely.get_coordinates(shapely.point_on_surface(holes))])
 
 
 def too_fine(point: Floats) -> InputError:

@@ -9,6 +9,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.mesh.arcs import arc_offsets, arc_pieces
 from vempar.mesh.generate.building import Cells, check_cell_count
+from vempar.mesh.moving import marked_edges
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine
 from vempar.mesh.refinement.kernels import star_centres
@@ -47,16 +48,10 @@ def dual(mesh: Mesh) -> Mesh:
     if not is_star.all():
         return dual(refine(mesh, ~is_star))
 
-    borders = [
-        np.flatnonzero(np.isin(mesh.edge_cells, cells).sum(axis=1) == 1) for cells in mesh.regions.values()
-    ]
-    curves = [*mesh.boundaries.values(), *mesh.interfaces.values(), *borders]
-    is_wall = mesh.on_boundary.copy()
-    for edges in (*curves, mesh.curved_edges):
-        is_wall[edges] = True
+    is_wall = marked_edges(mesh)
     midpoints = mesh.edge_midpoints.copy()
     midpoints[mesh.curved_edges] += arc_offsets(mesh.arcs, [0.5])[:, 0]
-    cells, walls = dual_cells(mesh, centres, midpoints, is_wall, _corners(mesh, is_wall, curves))
+    cells, walls = dual_cells(mesh, centres, midpoints, is_wall, _corners(mesh, is_wall))
 
     def inherited(named: dict[str, Ints]) -> dict[str, Ints]:
         return {name: walls.pairs[np.isin(walls.edges[:, 0], edges)] for name, edges in named.items()}
@@ -165,8 +160,8 @@ def _must_bend(mesh: Mesh, centres: Floats) -> Bools:
     return np.abs(miss) > _NEAR_MIDDLE * np.abs(cross(right - left, mesh._edge_vectors))
 
 
-def _corners(mesh: Mesh, is_wall: Bools, curves: list[Ints]) -> Bools:
-    """(points,) false only where one wall runs straight through, and none of the curves ends."""
+def _corners(mesh: Mesh, is_wall: Bools) -> Bools:
+    """(points,) false only where one wall runs straight through, and no name ends."""
     walls = np.flatnonzero(is_wall)
     ends = mesh.edges[walls].ravel()
     order = np.argsort(ends, kind="stable")
@@ -176,6 +171,6 @@ def _corners(mesh: Mesh, is_wall: Bools, curves: list[Ints]) -> Bools:
     noise = 4 * round_off(mesh)[mesh.edge_cells[edges].max(axis=2)].max(axis=1)
     needless = np.abs(cross(ahead, behind)) <= noise * np.hypot(*(ahead - behind).T)
     needless &= ((ahead * behind).sum(axis=1) < 0) & ~np.isin(edges, mesh.curved_edges).any(axis=1)
-    for curve in curves:
+    for curve in (*mesh.boundaries.values(), *mesh.interfaces.values()):
         needless &= np.isin(edges, curve).sum(axis=1) != 1
     return ~np.isin(np.arange(mesh.n_points), hubs[needless])

@@ -11,10 +11,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
+from vempar.arrays import Floats, Ints, cross
 from vempar.errors import InputError
 from vempar.mesh.generate.building import Cells
-from vempar.mesh.generate.delaunay import Triangulator, too_fine
+from vempar.mesh.generate.delaunay import too_fine, triangulate
 from vempar.mesh.generate.duals import dual_cells
 from vempar.mesh.generate.layers import with_layers
 from vempar.mesh.generate.seeds import Sower, steep_spots
@@ -28,7 +28,8 @@ from vempar.mesh.repair.soup import components
 
 _DEFAULT_CELLS = 400
 _ATTEMPTS = 6
-_LEAST_TURN = 1e-9
+# An arc that strays from its chord by less than this share of it is straight.
+_FLAT = 1e-9
 # A cell's vertex is at least this share of its triangle's height from each side, so no edge is tiny.
 _MARGIN = 0.16
 
@@ -64,17 +65,18 @@ def _filled(domain: Domain, size: Size, spots: Floats, may_be_steep: bool = True
     stretches, grading = graded_stretches(domain, size, layers, spots)
     segments = Segments(stretches)
     _require_apart(segments.points, segments.ends)
-    sower = Sower(segments, Triangulator(segments), size, grading)
+    sower = Sower(segments, size, grading)
     squares, widths = sower.squares()
     if may_be_steep and callable(size) and len(steep := steep_spots(squares)):
         return _filled(domain, size, np.concatenate([spots, steep]), may_be_steep=False)
-    mesh, wall_pieces = _voronoi(segments, *sower.sow(squares, widths, layers))
+    mesh, wall_pieces = _voronoi(segments, sower.sow(squares, widths, layers))
     return with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0))
 
 
-def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -> tuple[Mesh, Ints]:
-    """The mesh of the cells round the triangles' vertices, and the piece (or -1) of each of its edges."""
-    domain = segments.domain
+def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
+    """The cells round the segments' points and the seeds, and the piece (or -1) of each of their edges."""
+    domain, points = segments.domain, np.concatenate([segments.points, seeds])
+    triangles, sides = triangulate(segments, points)
     used, vertices = np.unique(triangles, return_inverse=True)
     mesh = Mesh(points[used], 3 * np.arange(len(triangles) + 1), vertices.ravel())
     _require_one_piece(mesh)
@@ -96,9 +98,10 @@ def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -
     start, end = segments.parameters[segment, np.where(is_forward, halves.places, 2 - halves.places)].T
     # The step from one parameter to the other may pass the point where a loop starts.
     pieces, end = segments.pieces[segment[:, 0]], start + (end - start + 0.5) % 1 - 0.5
-    turned = domain.along(Outline.turned, pieces, np.column_stack([start, end]))
-    is_curved = np.abs(np.diff(turned)[:, 0]) > _LEAST_TURN
-    arcs = domain.along(Outline.arcs, pieces[is_curved], start[is_curved], end[is_curved])
+    arcs, chords = domain.along(Outline.arcs, pieces, start, end), np.diff(cells.points[halves.pairs], axis=1)
+    lengths = np.hypot(*chords[:, 0].T)
+    noise = _FLAT * lengths + 16 * np.spacing(np.abs(points).max())
+    is_curved = np.abs(cross(chords, arcs)).max(axis=1) > noise * lengths
 
     is_outer = domain.has_cells.sum(axis=1) == 1
     named = {name: halves.pairs[np.isin(pieces, own)] for name, own in domain.names.items()}
@@ -112,7 +115,7 @@ def _voronoi(segments: Segments, points: Floats, triangles: Ints, sides: Ints) -
             for index, name in enumerate(domain.shapes)
             if domain.is_region[index]
         },
-        arcs=(halves.pairs[is_curved], arcs),
+        arcs=(halves.pairs[is_curved], arcs[is_curved]),
         notes=domain.notes,
         warnings=domain.warnings,
     )

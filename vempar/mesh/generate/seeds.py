@@ -7,7 +7,6 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints
 from vempar.errors import InputError
 from vempar.limits import MAX_CELLS
-from vempar.mesh.generate.delaunay import Triangulator
 from vempar.mesh.generate.layers import FIRST_ROW
 from vempar.mesh.generate.segments import Segments
 from vempar.mesh.generate.sizes import GROWTH, HEXAGON, Grading, size_at
@@ -20,8 +19,8 @@ _QUARTERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 4
 _QUARTER_AXES = np.array([[[0, 1], [1, 0]], [[1, 0], [0, 1]], [[1, 0], [0, 1]], [[0, -1], [-1, 0]]]) / 2
 _DEEPEST = 30
 
-_ROUNDS, _PUSHES = 4, 12
-# Springs are this much longer at rest than the edges, so that they only ever push.
+_ROUNDS, _PUSHES, _NEIGHBOURS = 4, 12, 8
+# Seeds push each other from this many sizes apart, so that they fill every space.
 _COMPRESSION = 1.1
 _STEP = 0.35
 # The least distance between two seeds, in sizes.
@@ -29,12 +28,12 @@ _CROWDED = 0.6
 
 
 class Sower:
-    """Places the seeds in one domain."""
+    """Places the seeds in the domain within the segments."""
 
-    def __init__(self, segments: Segments, triangulate: Triangulator, size: Size, grading: Grading) -> None:
+    def __init__(self, segments: Segments, size: Size, grading: Grading) -> None:
         from scipy.spatial import KDTree
 
-        self._segments, self._triangulate = segments, triangulate
+        self._segments = segments
         self._size, self._grading = size, grading
         self._middles = KDTree(segments.points[segments.ends].mean(axis=1), compact_nodes=False)
 
@@ -65,8 +64,8 @@ class Sower:
         rows = rows[np.argsort(keys)]
         return rows[:, :3], rows[:, 3]
 
-    def sow(self, spots: Floats, widths: Floats, layers: Ints) -> tuple[Floats, Ints, Ints]:
-        """The segments' points and then the seeds, from `squares`, and their triangles and sides."""
+    def sow(self, spots: Floats, widths: Floats, layers: Ints) -> Floats:
+        """The seeds, from what `squares` returns and the number of layers on each piece."""
         held = self._first_rows(layers)
         # One seed for each cell's worth of area along the curve.
         is_sown = np.diff(np.floor(np.cumsum((widths / spots[:, 2]) ** 2 / HEXAGON)), prepend=0).astype(int)
@@ -79,18 +78,13 @@ class Sower:
         fixed_sizes = np.concatenate([np.bincount(ends, lengths) / np.bincount(ends), self._sizes(held)])
         clearances = np.where(layers[self._segments.pieces], FIRST_ROW, _CROWDED) * self._segments.lengths
 
-        for remaining in range(_ROUNDS, -1, -1):
+        for _ in range(_ROUNDS):
             seeds = seeds[self._is_clear(seeds, clearances)]
-            points = np.concatenate([fixed, seeds])
-            triangles, sides = self._triangulate(points[len(self._segments.points) :])
-            if not remaining:
-                break
-            sizes = np.concatenate([fixed_sizes, self._sizes(seeds)])
-            edges = np.column_stack([triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()])
-            edges = edges[edges[:, 0] < edges[:, 1]]
-            points = _pushed_apart(points, sizes, edges, len(fixed))
-            seeds = _thinned(points, sizes, edges, len(fixed)) if remaining > 1 else points[len(fixed) :]
-        return points, triangles, sides
+            points, sizes = np.concatenate([fixed, seeds]), np.concatenate([fixed_sizes, self._sizes(seeds)])
+            pairs = _neighbours(points, len(fixed))
+            points = _pushed_apart(points, sizes, pairs, len(fixed))
+            seeds = _thinned(points, sizes, pairs, len(fixed))
+        return np.concatenate([held, seeds[self._is_clear(seeds, clearances)]])
 
     def _sizes(self, points: Floats) -> Floats:
         return self._grading.limit(points, size_at("mesh.size", self._size, points))
@@ -98,7 +92,7 @@ class Sower:
     def _contains(self, points: Floats) -> Bools:
         import shapely
 
-        return np.asarray(shapely.contains_xy(self._triangulate.polygon, points))
+        return np.asarray(shapely.contains_xy(self._segments.polygon, points))
 
     def _is_clear(self, points: Floats, clearances: Floats) -> Bools:
         """Whether each point is in the domain, and beyond the nearest segments' clearances."""
@@ -162,9 +156,19 @@ def _check_sizes(points: Floats, sizes: Floats, width: float, extent: float) -> 
         raise InputError(f"{size} is under {FINEST:g} of the domain's extent. Give a larger 'mesh.size'.")
 
 
-def _pushed_apart(points: Floats, sizes: Floats, edges: Ints, n_fixed: int) -> Floats:
-    """The points after a few steps in which every edge that is short for its size pushes its ends apart."""
-    start, end = np.ascontiguousarray(edges[edges[:, 1] >= n_fixed].T)
+def _neighbours(points: Floats, n_fixed: int) -> Ints:
+    """(n, 2) each free seed, second, with those of its nearest points that come before it."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(points[n_fixed:], 1 + _NEIGHBOURS)[1]
+    seeds = np.broadcast_to(np.arange(n_fixed, len(points))[:, None], nearest.shape)
+    return np.column_stack([nearest[nearest < seeds], seeds[nearest < seeds]])
+
+
+def _pushed_apart(points: Floats, sizes: Floats, pairs: Ints, n_fixed: int) -> Floats:
+    """The points after a few steps in which neighbours that are close for their size push each other."""
+    start, end = np.ascontiguousarray(pairs.T)
     rest = _COMPRESSION * (sizes[start] + sizes[end]) / 2
     x, y = (np.ascontiguousarray(axis) for axis in points.T)
     for _ in range(_PUSHES):
@@ -175,9 +179,9 @@ def _pushed_apart(points: Floats, sizes: Floats, edges: Ints, n_fixed: int) -> F
     return np.column_stack([x, y])
 
 
-def _thinned(points: Floats, sizes: Floats, edges: Ints, n_fixed: int) -> Floats:
+def _thinned(points: Floats, sizes: Floats, pairs: Ints, n_fixed: int) -> Floats:
     """The free seeds, less those that crowd a neighbour."""
-    lengths = np.hypot(*np.diff(points[edges], axis=1)[:, 0].T) / sizes[edges].mean(axis=1)
+    lengths = np.hypot(*np.diff(points[pairs], axis=1)[:, 0].T) / sizes[pairs].mean(axis=1)
     is_kept = np.arange(len(points)) >= n_fixed
-    is_kept[edges[lengths < _CROWDED, 1]] = False
+    is_kept[pairs[lengths < _CROWDED, 1]] = False
     return points[is_kept]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +17,15 @@ _ALIKE = 1.5
 
 
 class Segments:
-    """Attributes:
-    points: (points, 2) the domain's nodes, and then the other ends.
-    ends: (segments, 2) points, in the direction of the piece.
-    pieces: (segments,)
-    parameters: (segments, 3) on the piece's outline, at the start, halfway along and at the end.
-    middles: (segments, 2) the true curve, halfway along.
-    lengths: (segments,) of the chords.
+    """The segments of all pieces, in order.
+
+    Attributes:
+        points: (points, 2) the domain's nodes, and then the other ends.
+        ends: (segments, 2) points, in the direction of the piece.
+        pieces: (segments,)
+        parameters: (segments, 3) on the piece's outline, at the start, halfway along and at the end.
+        middles: (segments, 2) the true curve, halfway along.
+        lengths: (segments,) of the chords.
     """
 
     def __init__(self, stretches: Stretches) -> None:
@@ -41,6 +45,16 @@ class Segments:
         self.points: Floats = np.concatenate([domain.nodes, points[~is_first, 0]])
         self.middles: Floats = points[:, 1]
         self.lengths: Floats = np.hypot(*np.diff(self.points[self.ends], axis=1)[:, 0].T)
+
+    @cached_property
+    def polygon(self) -> Any:
+        """The domain within the segments, as Shapely's."""
+        import shapely
+
+        is_outer = self.domain.has_cells[self.pieces].sum(axis=1) == 1
+        polygon = shapely.build_area(shapely.multilinestrings(self.points[self.ends[is_outer]]))
+        shapely.prepare(polygon)
+        return polygon
 
     def sides(self) -> tuple[Ints, Ints]:
         """Each side of a segment that has cells: the segment, and its ends (n, 2) with them on the left."""

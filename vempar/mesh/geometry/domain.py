@@ -156,7 +156,7 @@ class Domain:
         self._keep(has_length & (self.lies_on.argmax(axis=1) == self.owners))
 
     def _check_use(self) -> None:
-        """Refuse holes and regions that miss the domain, and tell of shapes that do less than they may seem to."""
+        """Refuse holes and regions that miss the domain, and tell of shapes that are cut or hidden."""
         if not self.has_cells.any():
             raise InputError("the holes cover the whole domain. Make them smaller, or remove 'hole = true'.")
         for index, key in enumerate(self.keys):

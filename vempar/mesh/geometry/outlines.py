@@ -9,6 +9,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, cross
 from vempar.errors import InputError
 from vempar.mesh.arcs import ARC_NODES
+from vempar.mesh.moving import place_of
 
 Curve = Callable[[Floats], Floats]
 
@@ -103,8 +104,8 @@ class Outline:
 
 
 def place(point: Floats) -> str:
-    """A point, for a message."""
-    return "({:.6g}, {:.6g})".format(*np.where(np.abs(point) < 1e-12 * np.abs(point).max(), 0, point))
+    """A computed point, for a message, without its round-off."""
+    return place_of(np.where(np.abs(point) < 1e-12 * np.abs(point).max(), 0, point))
 
 
 def turns_of(loop: Floats) -> Floats:
