@@ -23,6 +23,7 @@ _SOLID = re.compile(r"\w*C3D|COH3D|SC[68]|CSS8")
 _POINT = re.compile(r"MASS|ROTARYI|SPRING|DASHPOT|CONN")
 # Nodes: corners, order.
 _SHAPES = {3: (3, 1), 4: (4, 1), 6: (3, 2), 8: (4, 2), 9: (4, 2)}
+_SET_OF = {"node": "nset", "element": "elset"}
 _NOT_EXPANDED = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
 
 
@@ -30,8 +31,7 @@ def read_abaqus(data: bytes, path: Path) -> Draft:
     text = with_includes(data, path.parent, path.parent)
     cards = list(cards_in(text))
     _require_plain(cards)
-    if any(card.keyword == "node" and not card.outer for card in cards):
-        cards = [card for card in cards if not _is_the_assemblys_own(card)]
+    cards = _without_the_assemblys_own(cards)
     node_rows = [row for card in cards if card.keyword == "node" for row in card.rows]
     nodes = Labels(integers([row[0] for row in node_rows]), "node")
     points = point_rows([row[1:] for row in node_rows]) + _translation(cards)
@@ -61,21 +61,33 @@ def read_abaqus(data: bytes, path: Path) -> Draft:
     draft = Draft.of_blocks(points, blocks)
     if blocks:
         _name(draft, cards, nodes, joined(cell_labels), joined(line_labels), joined(line_ends))
-        if "element".startswith(cards[-1].keyword):
+        # Line elements all round the cells show that none is missing.
+        outline, drawn = draft.distinct_sides()[0], joined(line_ends).reshape(-1, 2)
+        if (
+            "element".startswith(cards[-1].keyword)
+            and not np.isin(draft.keys(outline), draft.keys(drawn)).all()
+        ):
             check_uncounted_cells(draft, joined([rows.ravel() for rows, _, _ in blocks]), text)
     return draft
 
 
-def _is_the_assemblys_own(card: Card) -> bool:
-    """Reference points, connectors and their sets, which are numbered apart from the part's mesh."""
-    if not card.outer or "instance" in card.options:
-        return False
-    if card.keyword == "element" and not _POINT.match(card.options.get("type", "").upper()):
+def _without_the_assemblys_own(cards: list[Card]) -> list[Card]:
+    """Reference points, connectors and their sets are numbered apart from the part's mesh."""
+    own = [card for card in cards if card.outer and card.keyword in _SET_OF]
+    if any(
+        card.keyword == "element" and not _POINT.match(card.options.get("type", "").upper()) for card in own
+    ):
         raise InputError(
             "its assembly has elements of its own. Export the mesh without parts and assemblies."
         )
-    numbered = all(word.isdigit() for row in card.rows for word in row)
-    return card.keyword in ("node", "element") or (card.keyword in ("nset", "elset") and numbered)
+    kinds = {kind for card in own for kind in (card.keyword, _SET_OF[card.keyword])}
+
+    def is_own(card: Card) -> bool:
+        if not card.outer or card.keyword not in kinds or "instance" in card.options:
+            return False
+        return card.keyword in _SET_OF or all(word.isdigit() for row in card.rows for word in row)
+
+    return [card for card in cards if not is_own(card)]
 
 
 def _require_plain(cards: list[Card]) -> None:
@@ -137,9 +149,8 @@ def _name_by_nodes(draft: Draft, sets: dict[str, Ints]) -> None:
         if marked[outline].all() and marked[shared].all():
             continue
         outer, inner = outline[marked[outline].all(axis=1)], shared[inside & marked[shared].all(axis=1)]
-        filled = np.logical_and.reduceat(marked[sides[:, 0]], offsets[:-1])
-        touched = np.logical_or.reduceat(np.isin(draft.keys(sides), draft.keys(inner)), offsets[:-1])
-        if (filled & touched).any() or branches(inner):
+        filled = np.logical_and.reduceat(marked[sides[:, 0]], offsets[:-1]).repeat(np.diff(offsets))
+        if np.isin(draft.keys(inner), draft.keys(sides[filled])).any() or branches(inner):
             if name not in draft.regions:
                 draft.warnings.append(
                     f"Left out the inner nodes of the set {name!r}, which make no plain curve. "

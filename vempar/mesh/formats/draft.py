@@ -15,8 +15,8 @@ from vempar.mesh.repair.soup import next_corners, pair_keys
 SKFEM_PREFIX = "skfem:"
 _SAME_POINT = 1e-7
 _NAMELESS_PERIODIC = (
-    "The file marks sides as periodic that have no names of their own, and they are not joined. "
-    'Name each side, and give one of them the condition periodic = "OTHER".'
+    "The file marks sides as periodic that have no names of their own. They are not joined by that: "
+    'name each side, and give one of them the condition periodic = "OTHER".'
 )
 
 
@@ -109,7 +109,7 @@ class Draft:
     def add_periodic(self, first: Ints, second: Ints) -> None:
         """Mark two sets of lines as periodic, by the names that tell them apart."""
         names = self._name_of(first, second), self._name_of(second, first)
-        if all(names):
+        if all(names) and len(self.lines[names[0]]) == len(self.lines[names[1]]):
             if names not in self.periodic and names[::-1] not in self.periodic:
                 self.periodic.append(names)
         elif _NAMELESS_PERIODIC not in self.warnings:

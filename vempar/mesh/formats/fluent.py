@@ -12,13 +12,13 @@ from vempar.arrays import Floats, Ints, offsets_of
 from vempar.mesh.formats.draft import Draft, Labels, branches, joined
 from vempar.mesh.formats.scanning import Array, damaged, decode, floats, three_dimensional, truncated
 
-_NODES, _CELLS, _FACES, _PERIODIC, _CELL_TREE, _FACE_TREE = 10, 12, 13, 18, 58, 59
+_READ = _NODES, _CELLS, _FACES, _PERIODIC, _CELL_TREE, _FACE_TREE = 10, 12, 13, 18, 58, 59
 # A leading 20, 30 or 40 marks a binary section. Its header is hexadecimal, and a body may follow.
 _SECTION = re.compile(
     rb"\(\s*([234]0)?(10|12|13|18|58|59)\s*\(((?:\s*\b[0-9a-fA-F]+\b){4,6})\s*\)\s*([()]|E|\Z)"
 )
 _ZONE = re.compile(rb"\(\s*(?:39|45)\s*\(\s*(\d+)\s+([a-zA-Z][\w-]*)\s+([^\s()]+)")
-_INTERIOR, _WALL, _SLIDING = 2, 3, 24
+_INTERIOR, _WALL, _SHADOW, _PERIODIC_FACES, _SLIDING = 2, 3, 8, 12, 24
 _PARENTS = 32
 _CORNERS = {1: 3, 3: 4}
 
@@ -51,7 +51,7 @@ class _Section(NamedTuple):
 
 
 def read_fluent(data: bytes) -> Draft:
-    sections: dict[int, list[_Section]] = {index: [] for index in (10, 12, 13, 18, 58, 59)}
+    sections: dict[int, list[_Section]] = {index: [] for index in _READ}
     for section in _sections(data):
         sections[section.number].append(section)
     nodes, cells, faces = (
@@ -77,9 +77,12 @@ def read_fluent(data: bytes) -> Draft:
 
     described = {int(zone): (kind.decode(), decode(name)) for zone, kind, name in _ZONE.findall(data)}
     names = {zone: name.strip('"') for zone, (_, name) in described.items()}
-    _name_faces(draft, pairs, zones, {zone.header[0]: zone.header[3] % 1000 for zone in faces}, names)
-    for section in sections[_PERIODIC]:
-        draft.add_periodic(*(pairs[zones == zone] for zone in section.header[2:4]))
+    # A thousand more marks a zone that is part of a non-conformal interface.
+    kinds = {zone.header[0]: zone.header[3] % 1000 for zone in faces}
+    _name_faces(draft, pairs, zones, kinds, names)
+    by_kind = ([zone for zone in kinds if kinds[zone] == kind] for kind in (_PERIODIC_FACES, _SHADOW))
+    for link in [section.header[2:4] for section in sections[_PERIODIC]] or zip(*by_kind, strict=False):
+        draft.add_periodic(*(pairs[zones == zone] for zone in link))
     tags = np.zeros(len(labels), np.int64)
     for zone in cells:
         tags[(labels >= zone.header[1]) & (labels <= zone.header[2])] = zone.header[0]

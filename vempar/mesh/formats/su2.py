@@ -18,6 +18,7 @@ from vempar.mesh.formats.vtk_cells import SHAPES, SOLIDS
 
 # VTK's type: corners, order, nodes.
 _LINES = {3: (2, 1, 2), 21: (2, 2, 3)}
+_LAGRANGE = 68
 
 
 def read_su2(data: bytes) -> Draft:
@@ -73,6 +74,10 @@ def _elements(
     if unknown := set(kinds.tolist()) - set(shapes):
         if unknown & set(SOLIDS):
             raise three_dimensional()
+        if min(unknown) >= _LAGRANGE:
+            raise InputError(
+                "it has elements above second order. Save it as .msh, or at first or second order."
+            )
         raise damaged(f"its section {key} has elements of type {min(unknown)}, which do not belong there")
     corners, orders, n_nodes = np.array([shapes[kind] for kind in kinds], np.int64).reshape(-1, 3)[kind_of].T
     if (widths <= n_nodes).any():

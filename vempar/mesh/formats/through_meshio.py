@@ -28,6 +28,7 @@ _MEDIT_SECTIONS = ("dimension", "vertices", "edges", "triangles", "quadrilateral
 _MEDIT_SOLIDS = ("tetrahedra", "hexahedra", "prisms", "pyramids")
 # Those of second order are added to its mesh afterwards. Keyword: meshio's cell type, nodes.
 _MEDIT_CURVED = {"edgesp2": ("line3", 3), "trianglesp2": ("triangle6", 6), "quadrilateralsq2": ("quad9", 9)}
+_MED_WITHOUT_MIDDLE = {"TR7": "TR6", "QU9": "QU8"}
 
 
 def read_medit(data: bytes) -> Draft:
@@ -95,8 +96,8 @@ def read_med(data: bytes) -> Draft:
         mesh = _load("med", _plain_med(data))[0]
     except KeyError as error:
         raise InputError(
-            f"meshio cannot read this MED file ({str(error)[:60]}). Save it as .msh or .vtu, or with "
-            "triangles and quadrilaterals of at most 8 nodes."
+            f"meshio cannot read this MED file ({str(error)[:60]}). "
+            "Save it with triangles and quadrilaterals only, or as .msh or .vtu."
         ) from None
     draft, pairs = _draft(mesh), _lines(mesh)
     on_lines, on_cells = (_tags(mesh, "cell_tags", dimension) for dimension in (1, 2))
@@ -112,7 +113,7 @@ def read_med(data: bytes) -> Draft:
 
 
 def _plain_med(data: bytes) -> bytes:
-    """meshio needs a group in every family, unsigned bytes in its name, and a family for every cell."""
+    """A copy without what meshio trips on."""
     import h5py
 
     copy = io.BytesIO(data)
@@ -124,13 +125,30 @@ def _plain_med(data: bytes) -> bytes:
         file.visit(paths.append)
         for path in paths:
             if re.search(r"FAS/(.+/)?(ELEME|NOEUD)/[^/]+$", path):
-                if "GRO" in file[path]:
-                    file[path]["GRO/NOM"] = file[path]["GRO"].pop("NOM")[()].astype(np.uint8)
-                else:
-                    del file[path]
-            elif re.search(r"^ENS_MAA/.*/MAI/[^/]+$", path) and "FAM" not in file[path]:
-                file[path]["FAM"] = np.zeros(file[path]["NOD"].attrs["NBR"], np.int64)
+                _mend_family(file, path)
+            elif re.search(r"^ENS_MAA/.*/MAI/[^/]+$", path):
+                _mend_block(file, path)
     return copy.getvalue()
+
+
+def _mend_family(file: Any, path: str) -> None:
+    """meshio needs a group in every family, and unsigned bytes in its name."""
+    if "GRO" in file[path]:
+        file[path]["GRO/NOM"] = file[path]["GRO"].pop("NOM")[()].astype(np.uint8)
+    else:
+        del file[path]
+
+
+def _mend_block(file: Any, path: str) -> None:
+    """meshio needs a family for every cell, and knows no node in a cell's middle, which is listed last."""
+    block, (folder, _, kind) = file[path], path.rpartition("/")
+    count = block["NOD"].attrs["NBR"]
+    if "FAM" not in block:
+        block["FAM"] = np.zeros(count, np.int64)
+    if kind in _MED_WITHOUT_MIDDLE:
+        block["NOD"] = block.pop("NOD")[:-count]
+        block["NOD"].attrs["NBR"] = count
+        file.move(path, f"{folder}/{_MED_WITHOUT_MIDDLE[kind]}")
 
 
 def _load(module: str, data: bytes, suffix: str = "") -> tuple[Any, str]:
