@@ -146,11 +146,15 @@ def _name_by_nodes(draft: Draft, sets: dict[str, Ints]) -> None:
     for name, members in sets.items():
         marked = np.zeros(len(draft.points), bool)
         marked[members] = True
-        if marked[outline].all() and marked[shared].all():
+        if marked[sides].all():
             continue
+        filled = np.logical_and.reduceat(marked[sides[:, 0]], offsets[:-1])
+        # With a set of edges, Abaqus/CAE also writes the cells along them.
+        if name in draft.regions and not filled[draft.regions[name]].all():
+            del draft.regions[name]
         outer, inner = outline[marked[outline].all(axis=1)], shared[inside & marked[shared].all(axis=1)]
-        filled = np.logical_and.reduceat(marked[sides[:, 0]], offsets[:-1]).repeat(np.diff(offsets))
-        if np.isin(draft.keys(inner), draft.keys(sides[filled])).any() or branches(inner):
+        around_filled = draft.keys(sides[filled.repeat(np.diff(offsets))])
+        if np.isin(draft.keys(inner), around_filled).any() or branches(inner):
             if name not in draft.regions:
                 draft.warnings.append(
                     f"Left out the inner nodes of the set {name!r}, which make no plain curve. "

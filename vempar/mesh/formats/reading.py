@@ -31,6 +31,12 @@ from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair.intake import upright
 from vempar.mesh.repair.steps import from_flat_cells
 
+_AS_FACETS = "If it holds the tags of a mesh's edges, give it as mesh.facets."
+_MESH_THE_SURFACE = (
+    "Check that it is whole, and that the surface was meshed and saved: "
+    "Gmsh saves only physical groups once there is one, so add a Physical Surface."
+)
+
 
 def read(path: PathLike, *, facets: PathLike | None = None) -> Mesh:
     """Read, check and repair a mesh file. Its extension gives the format.
@@ -46,16 +52,14 @@ def read(path: PathLike, *, facets: PathLike | None = None) -> Mesh:
     Raises:
         InputError: if a file cannot be read, or `from_cells` would refuse its mesh.
     """
+    is_xdmf = Path(path).suffix.lower() in _XDMF
     with _blaming("mesh", path):
         draft = _parse(Path(path))
         if not len(draft.sizes):
             raise InputError(
-                "it has no cells in 2D. If it holds the tags of a mesh's edges, give it as mesh.facets."
-                if draft.lines and Path(path).suffix.lower() in _XDMF
-                else "it has no cells in 2D. Check that it is whole, and that the surface was meshed and "
-                "saved: Gmsh saves only physical groups once there is one, so add a Physical Surface."
+                f"it has no cells in 2D. {_AS_FACETS if draft.lines and is_xdmf else _MESH_THE_SURFACE}"
             )
-        if facets is None and not draft.lines and Path(path).suffix.lower() in _XDMF:
+        if facets is None and not draft.lines and is_xdmf:
             facets = facets_beside(Path(path), draft)
     if facets is not None:
         with _blaming("facets", facets), _parsing(Path(facets)):
@@ -99,7 +103,6 @@ def _read_msh(data: bytes, path: Path) -> Draft:
 _XDMF = (".xdmf", ".xmf")
 _BINARY = (".mat", ".med", ".meshb")
 _READERS: dict[str, Callable[[bytes], Draft]] = {
-    **dict.fromkeys((".vtu", ".vtp"), read_xml_vtk),
     **dict.fromkeys((".typ1", ".typ2"), read_fvca),
     ".vtk": read_legacy_vtk,
     ".cas": read_fluent,
@@ -114,6 +117,7 @@ _READERS: dict[str, Callable[[bytes], Draft]] = {
 # The formats in which a mesh may be spread over several files.
 _READERS_WITH_PATH: dict[str, Callable[[bytes, Path], Draft]] = {
     **dict.fromkeys((".msh", ".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"), _read_msh),
+    **dict.fromkeys((".vtu", ".vtp"), read_xml_vtk),
     **dict.fromkeys(_XDMF, read_xdmf),
     ".inp": read_abaqus,
 }

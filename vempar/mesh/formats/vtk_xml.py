@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import base64
 import re
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -31,7 +33,8 @@ _POLYDATA = {
 }
 
 
-def read_xml_vtk(data: bytes) -> Draft:
+def read_xml_vtk(data: bytes, path: Path) -> Draft:
+    _require_whole(path)
     file = _File(data)
     pieces = file.root.findall("UnstructuredGrid/Piece") + file.root.findall("PolyData/Piece")
     if not pieces:
@@ -62,6 +65,20 @@ def read_xml_vtk(data: bytes) -> Draft:
     fields = {name: file.array(e) for name, e in _numeric(file.root.findall("*/FieldData/DataArray")).items()}
     cells = joined(types), joined(sizes), joined(nodes)
     return vtk_layout.restored(np.concatenate(points), cells, fields, on_points, on_cells)
+
+
+def _require_whole(path: Path) -> None:
+    """A piece looks like a whole mesh. Only the index, beside it or beside its folder, tells."""
+    for index in (*path.parent.glob("*.pvt[up]"), *path.absolute().parent.parent.glob("*.pvt[up]")):
+        pieces = []
+        with suppress(OSError, InputError):
+            sources = parse_xml(index.read_bytes()).iter("Piece") if index.is_file() else ()
+            pieces = [(index.parent / piece.get("Source", "")).resolve() for piece in sources]
+        if len(pieces) > 1 and path.resolve() in pieces:
+            raise InputError(
+                f"it is only 1 of the {len(pieces)} pieces of {index.name!r}. "
+                "Open that in ParaView, and save it as one .vtu file."
+            )
 
 
 def _numeric(elements: list[Element]) -> dict[str, Element]:
