@@ -153,12 +153,14 @@ def test_a_circle_is_exact_at_every_order(tmp_path, order, turn):
     assert np.linalg.norm(points, axis=-1) == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.parametrize("turn", [1, -1])
 @pytest.mark.parametrize("order", [2, 3, 4])
-def test_other_curves_converge_at_the_order_of_the_elements(tmp_path, order):
+def test_other_curves_converge_at_the_order_of_the_elements(tmp_path, order, turn):
     def error(span):
-        points = sector(
-            tmp_path, lambda t: np.column_stack([2 * np.cos(0.8 + span * t), np.sin(0.8 + span * t)]), order
-        )
+        def ellipse(t):
+            return np.column_stack([2 * np.cos(0.8 + span * t), np.sin(0.8 + span * t)])
+
+        points = sector(tmp_path, ellipse, order, turn)
         return np.abs(np.linalg.norm(points / [2, 1], axis=-1) - 1).max()
 
     assert np.log2(error(0.1) / error(0.05)) > order + 0.7
