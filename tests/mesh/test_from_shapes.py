@@ -152,6 +152,12 @@ def test_a_hidden_outline_leaves_no_trace():
     assert "'shape.hidden' is no part of the boundary" in hidden.warnings[0]
 
 
+def test_a_corner_on_a_hidden_outline_stays():
+    body = Polygon([(0.8, 0.5), (0.9, 0.9), (0.5, 0.7), (0.6, 0.2), (0.6, 0.1), (0.9, 0.1)], hole=True)
+    mesh = from_shapes({"box": BOX, "hidden": Circle(0.5, 0.5, 0.2), "body": body}, 0.2)
+    assert all(has_vertex(mesh, point) for point in body.points)
+
+
 @pytest.mark.parametrize("change", [lambda mesh: mesh, refine, dual])
 def test_a_region_is_followed_exactly_and_cut_to_the_domain(change):
     shapes = {"box": BOX, "bed": Circle(1, 0, 0.4, region=True), "slab": Box(1, 1.6, 0.2, 0.7, region=True)}

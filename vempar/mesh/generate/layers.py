@@ -14,6 +14,8 @@ FIRST_ROW = 1.5
 """How many sizes from a wall with layers the next seeds lie. The cells on the wall reach halfway."""
 
 _GROWTH = 1.4
+# A cell this thin for its length, as in the tip of a wedge, gets no layers.
+_THIN = 0.25
 # Layers run into another wall that they meet at less than this angle, and otherwise thin out to a point.
 _BLUNT = np.radians(135)
 
@@ -30,7 +32,8 @@ def _shares(layers: Ints | int, counts: Ints) -> Floats:
 
 def with_layers(mesh: Mesh, counts: Ints) -> Mesh:
     """The mesh with `counts` (edges,) layers along each edge, save where they have no room."""
-    counts = counts.copy()
+    is_thin = mesh.areas[mesh._corner_cells] < _THIN * mesh.edge_lengths[mesh.cell_edges] ** 2
+    counts = np.where(np.bincount(mesh.cell_edges, is_thin) > 0, 0, counts)
     while counts.any():
         rails = _Rails(mesh, counts)
         cells = _sliced(mesh, rails)

@@ -135,10 +135,12 @@ def steep_spots(spots: Floats) -> Floats:
     """The spots beside which a formula makes the size grow faster than cells can."""
     from scipy.spatial import KDTree
 
-    if len(spots) < 6:
+    if len(spots) <= _NEIGHBOURS:
         return spots[:0]
-    distances, others = KDTree(spots[:, :2]).query(spots[:, :2], 6)
-    return spots[(spots[others, 2] > 1.3 * spots[:, 2:] + GROWTH * distances).any(axis=1)]
+    distances, others = KDTree(spots[:, :2]).query(spots[:, :2], 1 + _NEIGHBOURS)
+    own, theirs = spots[:, 2:], spots[others, 2]
+    is_steep = np.abs(own - theirs) > GROWTH * (distances + np.minimum(own, theirs))
+    return spots[np.unique(np.where(own < theirs, others[:, :1], others)[is_steep])]
 
 
 def _check_sizes(points: Floats, sizes: Floats, width: float, extent: float) -> None:

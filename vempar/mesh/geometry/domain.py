@@ -129,6 +129,7 @@ class Domain:
         chosen = order[np.unique(node_at[order], return_index=True)[1]]
         self.nodes = points[chosen]
         self.ends = np.column_stack([node_at, node_at[following]])
+        self._typed = set(zip(self.owners[is_typed].tolist(), node_at[is_typed].tolist(), strict=True))
 
     def _classify(self) -> None:
         """Find what lies on either side of each piece, and keep one of the pieces that coincide."""
@@ -197,7 +198,7 @@ class Domain:
         is_corner, is_kept = np.full(len(self.nodes), True), np.full(len(self.owners), True)
         for piece in np.flatnonzero(np.bincount(self.ends.ravel())[self.ends[:, 0]] == 2):
             node, owner = self.ends[piece, 0], self.owners[piece]
-            if self.spans[piece, 0] in self.outlines[owner].corners:
+            if (owner, node) in self._typed:
                 continue
             for before in np.flatnonzero(is_kept & (self.ends[:, 1] == node) & (self.owners == owner)):
                 is_corner[node] = (self.lies_on[before] != self.lies_on[piece]).any()
