@@ -154,7 +154,8 @@ def test_a_hidden_outline_leaves_no_trace():
 
 def test_a_corner_on_a_hidden_outline_stays():
     body = Polygon([(0.8, 0.5), (0.9, 0.9), (0.5, 0.7), (0.6, 0.2), (0.6, 0.1), (0.9, 0.1)], hole=True)
-    mesh = from_shapes({"box": BOX, "hidden": Circle(0.5, 0.5, 0.2), "body": body}, 0.2)
+    hidden = Polygon([(1.6, 1), (1, 1.1), (0.7, 1.1), (1.2, 0.6), (1.5, 0.6)])
+    mesh = from_shapes({"box": BOX, "body": body, "hidden": hidden}, 0.2)
     assert all(has_vertex(mesh, point) for point in body.points)
 
 
