@@ -78,9 +78,9 @@ def ceiling(options):
 def operators(options):
     """Cells a second on one core: spaces, projectors, all local operators and their condensation"""
     import vempar as package
-    from vempar.flow.boundary import resolve_boundary
-    from vempar.flow.scheme import Scheme
-    from vempar.flow.system import System
+    from vempar.assembly.system import System
+    from vempar.domain.boundary import resolve_boundary
+    from vempar.formulations.mixed.scheme import Scheme
     from vempar.parallel.comm import SerialComm
     from vempar.parallel.partition import distribute
 

@@ -8,8 +8,8 @@ import pytest
 
 from vempar import InputError
 from vempar.expressions import RESERVED_NAMES, X, Y, constant, derivative, evaluate, parse
-from vempar.flow.data import formula
 from vempar.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
+from vempar.problem.data import formula
 
 POINTS = np.random.default_rng(0).uniform(0.1, 0.9, (2, 20))
 SAME_NAME = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "floor", "ceil")

@@ -10,16 +10,19 @@ LAYERS = [
     "mesh",
     "elements",
     "parallel",
-    "flow",
+    "problem",
     "operators",
+    "domain",
+    "assembly",
     "solvers",
+    "formulations",
     "results",
     "run",
     "case",
     "cli",
 ]
-FORBIDDEN = {"mesh": {"expressions"}, "results": {"solvers"}}
-LIBRARIES = {"petsc4py": {"solvers"}, "mpi4py": {"parallel", "cli"}}
+FORBIDDEN = {"mesh": {"expressions"}, "problem": {"mesh", "elements", "parallel"}, "results": {"solvers"}}
+LIBRARIES = {"petsc4py": {"solvers", "formulations"}, "mpi4py": {"parallel", "cli"}}
 
 
 def imports(layer):

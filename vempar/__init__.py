@@ -1,4 +1,4 @@
-"""Incompressible flow on polygon meshes by the mixed virtual element method."""
+"""Incompressible flow and heat on polygon meshes, by virtual elements."""
 
 from vempar.parallel.launch import limit_threads as _limit_threads
 
@@ -7,8 +7,13 @@ _limit_threads()  # before NumPy starts its BLAS
 from vempar import mesh, operators
 from vempar.case import Case, read_case
 from vempar.errors import ConvergenceError, InputError, Interrupted, VemparError
-from vempar.flow.problem import Exact, Flow, Traction, Velocity
-from vempar.flow.weights import Weights
+from vempar.problem.conditions import Inflow, Periodic, Pressure, Slip, Traction, Velocity
+from vempar.problem.exact import Exact
+from vempar.problem.flow import Flow
+from vempar.problem.heat import Heat
+from vempar.problem.regions import Region
+from vempar.problem.time import Time
+from vempar.problem.weights import Weights
 from vempar.results.report import Line, Report
 from vempar.results.solution import Solution, load
 from vempar.run import solve
@@ -21,12 +26,19 @@ __all__ = [
     "ConvergenceError",
     "Exact",
     "Flow",
+    "Heat",
+    "Inflow",
     "InputError",
     "Interrupted",
     "Line",
+    "Periodic",
+    "Pressure",
+    "Region",
     "Report",
+    "Slip",
     "Solution",
     "Solver",
+    "Time",
     "Traction",
     "Velocity",
     "VemparError",

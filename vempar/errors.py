@@ -13,6 +13,8 @@ class VemparError(Exception):
     exit_status = 1
     summary: dict[str, Any] | None = None
     """What is known of the run, when a solve had begun."""
+    solution: Any = None
+    """The last converged `Solution`, when a continuation stalls or a run in time fails."""
 
 
 class InputError(VemparError, ValueError):
@@ -41,3 +43,8 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
     listing = ", ".join(map(repr, choices[:40])) + (", ..." if len(choices) > 40 else "")
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {listing or '(there are none)'}.")
+
+
+def place(point: Iterable[float]) -> str:
+    """A point, as messages name it."""
+    return "({:.6g}, {:.6g})".format(*point)

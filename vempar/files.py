@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -33,6 +35,12 @@ def text_encoding(data: bytes) -> str:
     if len(data) >= 8 and all(odd) and not any(even):
         return "utf-16-be"
     return "utf-8"
+
+
+def file_name(name: str) -> str:
+    """A user's name as part of a file's. Anything but letters, digits, spaces and `_.+-` is %-escaped."""
+    escaped = re.sub(r"[^\w .+-]", lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), name)
+    return escaped if len(escaped) <= 60 else f"{escaped[:50]}-{zlib.crc32(name.encode()):08x}"
 
 
 def require_writable(folder: PathLike) -> None:

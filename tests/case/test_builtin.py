@@ -6,7 +6,7 @@ from support import ROOT
 
 from vempar.case import read_case
 from vempar.expressions import X, Y, derivative, evaluate
-from vempar.flow.problem import Flow
+from vempar.problem.flow import Flow
 
 
 def divergence(flow):

@@ -7,10 +7,10 @@ import pytest
 
 from vempar.case import read_case
 from vempar.errors import InputError
-from vempar.flow.weights import Weights
 from vempar.limits import MAX_ADAPT_STEPS
 from vempar.mesh.formats import write
 from vempar.mesh.generate.source import from_source
+from vempar.problem.weights import Weights
 from vempar.results.report import Line, Report
 from vempar.solvers.settings import Adapt, Solver
 

@@ -6,9 +6,9 @@ from flows import rough_mesh
 from scipy.sparse.linalg import spsolve
 
 from vempar import Flow, Traction, Velocity, Weights
-from vempar.flow.boundary import resolve_boundary
-from vempar.flow.scheme import Scheme
-from vempar.flow.system import System
+from vempar.assembly.system import System
+from vempar.domain.boundary import resolve_boundary
+from vempar.formulations.mixed.scheme import Scheme
 from vempar.parallel.comm import SerialComm
 from vempar.parallel.partition import distribute
 from vempar.solvers.scipy_engine import jacobian_matrix

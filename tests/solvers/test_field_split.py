@@ -7,8 +7,8 @@ from support import needs_petsc
 
 import vempar
 from vempar import Flow, Solver, Velocity
+from vempar.formulations.mixed.splines import covering_splines
 from vempar.parallel.comm import SerialComm
-from vempar.solvers.splines import covering_splines
 
 pytestmark = needs_petsc
 

@@ -9,7 +9,7 @@ from support import mpirun, needs_petsc
 
 import vempar
 from vempar import ConvergenceError, InputError, Solver
-from vempar.flow.system import System
+from vempar.assembly.system import System
 
 pytestmark = needs_petsc
 

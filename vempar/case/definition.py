@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -15,12 +16,15 @@ from vempar.case.keys import check_keys, gather_petsc_options
 from vempar.case.meshing import drop_own_mesh, make_recipe
 from vempar.case.overrides import apply_override
 from vempar.case.text import Table, read_tables
+from vempar.domain.preparation import with_curves
 from vempar.errors import InputError, unknown_name
 from vempar.files import PathLike
-from vempar.flow.problem import Flow
-from vempar.flow.weights import Weights
+from vempar.formulations import chosen
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, from_root, resolve
+from vempar.problem.flow import Flow
+from vempar.problem.time import Time
+from vempar.problem.weights import Weights
 from vempar.results.report import Report
 from vempar.results.solution import Solution
 from vempar.run import solve
@@ -44,6 +48,8 @@ class Case:
     adapt: Adapt | None
     report: Report
     tables: Table
+    formulation: str = "auto"
+    time: Time | None = None
 
     def solve(
         self,
@@ -52,12 +58,16 @@ class Case:
         restart: PathLike | None = None,
         comm: Comm | None = None,
         log: TextIO | None = None,
+        on_step: Callable[[Solution], object] | None = None,
     ) -> Solution:
         """Call `vempar.solve` with this case. Collective."""
         return solve(
             self.mesh,
             self.flow,
             degree=self.degree,
+            formulation=self.formulation,
+            time=self.time,
+            on_step=on_step,
             weights=self.weights,
             solver=self.solver,
             adapt=self.adapt,
@@ -76,7 +86,7 @@ def read_case(
     """Read and check a case. Collective: rank 0 reads the file.
 
     Args:
-        source: a TOML file, or "kovasznay", "cavity", "cylinder" or "lshape".
+        source: a TOML file, or the name of a built-in case, such as "cavity".
         overrides: changes, each as "section.key=VALUE".
         mesh: a generator, or a file relative to the working directory, in place of `mesh.source`
             or the shapes.
@@ -102,14 +112,23 @@ def read_case(
 
     scope = sections.make_scope(tables)
     folder = path.absolute().parent if mesh is None and name not in BUILT_IN else None
+    recipe, flow = make_recipe(tables, scope, folder), sections.make_flow(tables, scope)
+    degree, weights, formulation = sections.make_scheme(tables.get("scheme", {}), scope)
+    solver = sections.make_solver(tables.get("solver", {}), scope)
+    if chosen(formulation, degree, weights, solver).curved and recipe.refine:
+        # The new points of a refinement go on the curves.
+        recipe = replace(recipe, shape_walls=partial(with_curves, flow=flow))
     case = Case(
-        make_recipe(tables, scope, folder),
-        sections.make_flow(tables, scope),
-        *sections.make_scheme(tables.get("scheme", {}), scope),
-        sections.make_solver(tables.get("solver", {}), scope),
+        recipe,
+        flow,
+        degree,
+        weights,
+        solver,
         sections.make_adapt(tables.get("adapt", {}), scope),
         sections.make_report(tables.get("report", {}), scope),
         tables,
+        formulation,
+        sections.make_time(tables["time"], scope) if "time" in tables else None,
     )
     for constant in tables.get("constants", {}):
         if constant not in own_constants and not scope.is_used(constant):

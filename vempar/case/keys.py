@@ -12,21 +12,33 @@ from vempar.errors import InputError, unknown_name
 
 PETSC_PREFIXES = ("snes_", "ksp_", "pc_", "mat_", "fieldsplit_")
 
+FLOW_CONDITIONS = ("velocity", "traction", "slip", "pressure", "inflow", "periodic")
+THERMAL_CONDITIONS = ("temperature", "heat_flux")
+
 # "*" stands for a name that the user chooses. A table that is not listed takes any key.
 KEYS = {
-    "": ("constants", "mesh", "shape", "fluid", "scheme", "boundary", "exact", "solver", "adapt", "report"),
+    "": (
+        *("constants", "mesh", "shape", "fluid", "heat", "time", "scheme", "boundary", "region", "exact"),
+        *("solver", "adapt", "report"),
+    ),
     "mesh": MESH_KEYS,
     "shape.*": SHAPE_KEYS,
     "fluid": ("viscosity", "density", "force", "drag", "convection"),
-    "scheme": ("degree", "weights", "kappa", "length", "speed"),
-    "boundary.*": ("velocity", "traction", "where"),
-    "exact": ("velocity", "pressure"),
+    "heat": ("conductivity", "capacity", "source", "buoyancy", "reference", "initial"),
+    "time": ("end", "step", "tolerance", "initial", "every"),
+    "scheme": ("degree", "formulation", "weights", "kappa", "length", "speed"),
+    "boundary.*": (*FLOW_CONDITIONS, *THERMAL_CONDITIONS, "where", "curve"),
+    "region.*": ("where", "drag", "force", "conductivity", "capacity", "source", "solid"),
+    "exact": ("velocity", "pressure", "temperature"),
     "solver": ("method", "condense", "max_steps", "tolerance", "continuation", "engine", "petsc"),
     "adapt": ("steps", "tolerance", "max_unknowns", "fraction"),
-    "report": ("forces", "fluxes", "probes", "subdivide", "pictures", "lines"),
+    "report": (
+        *("forces", "fluxes", "torques", "centre", "pressures", "heat_flows", "walls", "probes", "lines"),
+        *("check", "since", "subdivide", "pictures"),
+    ),
     "report.lines.*": ("start", "end", "points"),
 }
-_TABLES = {*KEYS, "constants", "shape", "boundary", "solver.petsc", "report.lines"}
+_TABLES = {*KEYS, "constants", "shape", "boundary", "region", "solver.petsc", "report.lines"}
 
 
 def check_keys(table: Any, path: str = "", pattern: str = "") -> None:
@@ -43,11 +55,6 @@ def check_keys(table: Any, path: str = "", pattern: str = "") -> None:
 
 
 def _unknown(name: str, path: str, known: tuple[str, ...]) -> InputError:
-    if name == "pressure" and path.startswith("boundary."):
-        return InputError(
-            f"[{path}] has no key 'pressure'. Give the pressure P as traction = -P n, with n the outward "
-            "normal: [0, 0] for P = 0, or [-P, 0] on a right-hand outlet."
-        )
     error = unknown_name(f"[{path}] key" if path else "section", name, known)
     homes = [f"[{home.replace('*', 'NAME')}]" for home, keys in KEYS.items() if home and name in keys]
     if homes:

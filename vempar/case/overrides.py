@@ -6,17 +6,18 @@ import re
 import reprlib
 from typing import Any
 
+from vempar.case.keys import FLOW_CONDITIONS, THERMAL_CONDITIONS
 from vempar.case.text import MAX_NESTING, Table, check_plain, parse_toml
 from vempar.errors import InputError
 
-_PART = r"""\s*("[^"]*"|'[^']*'|[^."'=]+)\s*"""
-_RIVALS = {"velocity": "traction", "traction": "velocity"}
+# A quote opens a name only at its start, so that an apostrophe inside one is a letter like any other.
+_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.=]+?))\s*([.=])""")
 
 
 def apply_override(tables: Table, override: str) -> None:
-    """Set one key. A boundary's traction replaces its velocity, and the reverse."""
-    *sections, key = _key_parts(override)
-    value = _value(override.partition("=")[2].strip())
+    """Set one key. A boundary's new condition replaces its old one."""
+    (*sections, key), text = _split(override)
+    value = _value(text.strip())
     check_plain(value, ".".join([*sections, key]), len(sections))
     table = tables
     for section in sections:
@@ -25,19 +26,24 @@ def apply_override(tables: Table, override: str) -> None:
             raise InputError(
                 f"cannot set {reprlib.repr(override)}: {section!r} is a value, not a section. Set all of it."
             )
-    if sections[0] == "boundary" and key in _RIVALS:
-        table.pop(_RIVALS[key], None)
+    for rivals in FLOW_CONDITIONS, THERMAL_CONDITIONS:
+        if sections[0] == "boundary" and key in rivals and value is not False:
+            for rival in rivals:
+                table.pop(rival, None)
     table[key] = value
 
 
-def _key_parts(override: str) -> list[str]:
-    key, equals, _ = override.partition("=")
-    parts = [part.strip().strip("\"'") for part in re.findall(_PART, key)]
+def _split(override: str) -> tuple[list[str], str]:
+    """The parts of the key, and the value's text."""
+    parts, start, equals = [], 0, False
+    while not equals and (found := _PART.match(override, start)):
+        parts.append(next(part for part in found.groups() if part is not None))
+        start, equals = found.end(), found[4] == "="
     if not equals or len(parts) < 2:
         raise InputError(
             f"cannot set {override[:80]!r}. Write section.key=VALUE, as in fluid.viscosity=0.01."
         )
-    return parts
+    return parts, override[start:]
 
 
 def _value(text: str, depth: int = 0) -> Any:
@@ -50,6 +56,8 @@ def _value(text: str, depth: int = 0) -> Any:
         return parsed["value"]
     if text.startswith("[") and text.endswith("]") and depth < MAX_NESTING:
         return [_value(member.strip(), depth + 1) for member in _members(text[1:-1])]
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
+        return text[1:-1]
     return text
 
 

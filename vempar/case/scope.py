@@ -70,7 +70,7 @@ class Scope:
     def number(self, key: str, value: Any) -> float:
         number = self.formula(key, value).value
         if number is None:
-            raise checks.refusal(key, "one number, with no x or y in it", value)
+            raise checks.refusal(key, "one number, with no x, y or t in it", value)
         return number
 
     def whole(self, key: str, value: Any) -> Any:

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from vempar import checks
-from vempar.case.keys import required
+from vempar.case.keys import FLOW_CONDITIONS, THERMAL_CONDITIONS, required
 from vempar.case.scope import Scope
 from vempar.case.text import Table
 from vempar.errors import InputError
-from vempar.flow.problem import Condition, Exact, Flow, Traction, Velocity
-from vempar.flow.weights import Weights
 from vempar.limits import MAX_ADAPT_STEPS, MAX_DEGREE, MAX_SAMPLES
+from vempar.problem.conditions import Condition, Inflow, Periodic, Pressure, Slip, Traction, Velocity
+from vempar.problem.exact import Exact
+from vempar.problem.flow import Flow
+from vempar.problem.heat import Heat
+from vempar.problem.regions import Region
+from vempar.problem.time import Time
+from vempar.problem.weights import Weights
 from vempar.results.report import Line, Report
 from vempar.solvers.settings import Adapt, Solver
+
+_CONDITIONS: dict[str, Callable[..., Condition]] = {
+    kind.kind: kind for kind in (Velocity, Traction, Slip, Pressure, Inflow, Periodic)
+}
 
 
 def _converted(table: Table, path: str, **converters: Callable[[str, Any], Any]) -> Table:
@@ -49,37 +59,86 @@ def make_flow(tables: Table, scope: Scope) -> Flow:
         drag=scope.formula,
         convection=checks.flag,
     )
-    return Flow(boundary=boundary, exact=exact, **fluid)
+    heat = _heat(tables["heat"], scope) if "heat" in tables else None
+    regions = {
+        name: _region(table, f"region.{name}", scope) for name, table in tables.get("region", {}).items()
+    }
+    return Flow(boundary=boundary, exact=exact, heat=heat, regions=regions, **fluid)
+
+
+def _heat(table: Table, scope: Scope) -> Heat:
+    required(table, "heat", "conductivity", "0.6")
+    formulas = dict.fromkeys(("conductivity", "source", "initial"), scope.formula)
+    numbers = dict.fromkeys(("capacity", "reference"), scope.number)
+    return Heat(**_converted(table, "heat", buoyancy=scope.vector, **formulas, **numbers))
+
+
+def _region(table: Table, path: str, scope: Scope) -> Region:
+    formulas = dict.fromkeys(("where", "drag", "conductivity", "source"), scope.formula)
+    values = _converted(table, path, force=scope.vector, capacity=scope.number, solid=checks.flag, **formulas)
+    with _named(path):
+        return Region(**values)
+
+
+@contextmanager
+def _named(path: str) -> Iterator[None]:
+    """The API's objects do not know their names."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"in [{path}]: {error}") from None
 
 
 def _exact(table: Table, scope: Scope) -> Exact:
     required(table, "exact", "velocity", '["y", 0]')
     required(table, "exact", "pressure", "0")
-    return Exact(**_converted(table, "exact", velocity=scope.vector, pressure=scope.formula))
+    return Exact(
+        **_converted(table, "exact", velocity=scope.vector, pressure=scope.formula, temperature=scope.formula)
+    )
 
 
 def _condition(table: Table, path: str, scope: Scope, exact: Exact | None) -> Condition:
-    values = _converted(table, path, velocity=scope.vector, traction=scope.vector, where=scope.formula)
-    where = values.get("where")
-    if "velocity" in values and "traction" in values:
-        raise InputError(f"{path!r} has both 'velocity' and 'traction'. Remove one.")
-    if "traction" in values:
-        return Traction(*values["traction"], where=where)
-    if "velocity" in values:
-        return Velocity(*values["velocity"], where=where)
-    if exact is None:
-        raise InputError(f"{path!r} has no condition. Add velocity = [0, 0] or traction = [0, 0].")
-    return Velocity(*exact.velocity, where=where)
+    formulas = dict.fromkeys(("pressure", "inflow", "where", "curve", *THERMAL_CONDITIONS), scope.formula)
+    values = _converted(
+        table, path, velocity=scope.vector, traction=scope.vector, slip=checks.flag, **formulas
+    )
+    given = {key: values.pop(key) for key in FLOW_CONDITIONS if key in values}
+    kinds = [key for key in given if key != "slip" or given[key]]
+    if len(kinds) > 1:
+        raise InputError(f"{path!r} has both {kinds[0]!r} and {kinds[1]!r}. Remove one.")
+    if not kinds and exact is None:
+        raise InputError(
+            f"{path!r} has no condition for the flow. Add velocity = [0, 0] for a wall, or one of "
+            f"{', '.join(FLOW_CONDITIONS[1:])}."
+        )
+    if kinds == ["periodic"] and (others := values.keys() - {"where", "curve"}):
+        raise InputError(f"{path!r} is periodic, so it cannot have a {min(others)!r} too. Remove one.")
+    with _named(path):
+        if not kinds:
+            assert exact is not None
+            kinds, given["velocity"] = ["velocity"], exact.velocity
+            values |= {} if values.keys() & THERMAL_CONDITIONS else {"temperature": exact.temperature}
+        value = given[kinds[0]]
+        arguments = [] if kinds == ["slip"] else value if kinds[0] in ("velocity", "traction") else [value]
+        return _CONDITIONS[kinds[0]](*arguments, **values)
 
 
-def make_scheme(scheme: Table, scope: Scope) -> tuple[int, Weights]:
-    """The degree and the weights."""
+def make_time(table: Table, scope: Scope) -> Time:
+    required(table, "time", "end", "10")
+    numbers = dict.fromkeys(("end", "step", "tolerance", "every"), scope.number)
+    vectors = {} if isinstance(table.get("initial"), str) else {"initial": scope.vector}
+    return Time(**_converted(table, "time", **numbers, **vectors))
+
+
+def make_scheme(scheme: Table, scope: Scope) -> tuple[int, Weights, str]:
+    """The degree, the weights and the formulation."""
     kappa = partial(scope.numbers, count=3)
     values = _converted(
         scheme, "scheme", degree=scope.whole, kappa=kappa, length=scope.number, speed=scope.number
     )
     degree = checks.integer("scheme.degree", values.pop("degree", 1), 0, MAX_DEGREE)
-    return degree, Weights(values.pop("weights", "balanced"), **values)
+    formulation = values.pop("formulation", "auto")
+    return degree, Weights(values.pop("weights", "balanced"), **values), formulation
 
 
 def make_solver(solver: Table, scope: Scope) -> Solver:
@@ -111,7 +170,12 @@ def make_report(report: Table, scope: Scope) -> Report:
     def lines(key: str, tables: Table) -> dict[str, Line]:
         return {name: _line(table, f"{key}.{name}", scope) for name, table in tables.items()}
 
-    return Report(**_converted(report, "report", probes=probes, lines=lines, subdivide=scope.whole))
+    numbers: Table = {
+        "subdivide": scope.whole,
+        "since": scope.number,
+        "centre": partial(scope.numbers, count=2),
+    }
+    return Report(**_converted(report, "report", probes=probes, lines=lines, **numbers))
 
 
 def _line(table: Table, path: str, scope: Scope) -> Line:

@@ -17,7 +17,7 @@ from vempar.parallel.comm import Comm, world
 from vempar.parallel.launch import launch
 
 _CONTROL_CODE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_LOOKALIKES = str.maketrans("×−–·²³", "x--.23")
+_LOOKALIKES = str.maketrans({**dict(zip("×−–·²³", "x--.23", strict=True)), "±": "+-"})
 
 
 class PlainStream(io.TextIOBase):
@@ -30,10 +30,15 @@ class PlainStream(io.TextIOBase):
         self._target = target
         self.failure: OSError | None = None
 
+    def isatty(self) -> bool:
+        return self._target is not None and self._target.isatty()
+
     def write(self, text: str) -> int:
         if self._target is None:
             return len(text)
-        plain = _CONTROL_CODE.sub(lambda code: ascii(code[0])[1:-1], text)
+        # Only a progress bar starts with a return.
+        start = int(text.startswith("\r["))
+        plain = text[:start] + _CONTROL_CODE.sub(lambda code: ascii(code[0])[1:-1], text[start:])
         try:
             try:
                 self._target.write(plain)

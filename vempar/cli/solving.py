@@ -11,12 +11,14 @@ ERROR_MEANINGS = {
     "p": "pressure, L2",
     "sigma_div": "postprocessed pseudostress, broken H(div)",
     "u_high": "velocity of one degree more, L2",
+    "temperature": "temperature, L2",
 }
 
 
 def case_overrides(options: Namespace, **keys: object) -> list[str]:
     """The --set words, then the options that stand for keys. `scheme_degree=2` sets scheme.degree."""
     keys |= {
+        "scheme_formulation": options.formulation,
         "solver_method": options.solver,
         "solver_engine": options.engine,
         "solver_condense": "false" if options.no_condense else None,

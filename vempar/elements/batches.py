@@ -29,9 +29,10 @@ def cell_unknowns(sides: Any, degree: int) -> Any:
     return 4 * (degree + 1) * sides + 6 * dimension(degree - 1) + 2 * degree
 
 
-def batches(mesh: Mesh, degree: int) -> Iterator[Batch]:
+def batches(mesh: Mesh, degree: int, growth: int = 1) -> Iterator[Batch]:
+    """`growth` makes them so many times larger, for cells with smaller matrices."""
     for cells, corners in mesh._groups():
-        count = min(max(_MATRIX_ENTRIES // cell_unknowns(corners.shape[1], degree) ** 2, 1), 2048)
+        count = min(max(growth * _MATRIX_ENTRIES // cell_unknowns(corners.shape[1], degree) ** 2, 1), 2048)
         for first in range(0, len(cells), count):
             part = corners[first : first + count]
             vertices = mesh.vertices[part]

@@ -78,9 +78,13 @@ def velocity_space(basis: CellBasis, *, orthogonal: bool = False) -> VelocitySpa
 
 def interpolate_velocity(basis: CellBasis, polynomials: Floats) -> Floats:
     """(n, nⱽ, c) the unknowns of c polynomials (n, m₁, c)."""
+    return np.concatenate([basis.at(node_points(basis)) @ polynomials, polynomials[:, : basis.m0]], axis=1)
+
+
+def node_points(basis: CellBasis) -> Floats:
+    """(n, d (k + 1), 2) the points whose values are unknowns, in the basis's coordinates."""
     inner = np.linspace(0, 1, basis.degree + 2)[1:-1]
-    nodes = np.concatenate([basis.polygons, basis.on_edges(inner)], axis=1)
-    return np.concatenate([basis.at(nodes) @ polynomials, polynomials[:, : basis.m0]], axis=1)
+    return np.concatenate([basis.polygons, basis.on_edges(inner)], axis=1)
 
 
 @cache

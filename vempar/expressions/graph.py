@@ -23,7 +23,7 @@ def _binary(operation: Operation, reflected: bool = False) -> Callable[[Expressi
 
 
 class Expression:
-    """A formula in x and y. Arithmetic and NumPy's functions on it build larger formulas."""
+    """A formula in x, y and t. Arithmetic and NumPy's functions on it build larger formulas."""
 
     def __init__(
         self, operation: Operation | None, operands: tuple[Expression, ...] = (), value: float | None = None
@@ -32,8 +32,11 @@ class Expression:
         self.operands = operands
         self.value = value  # set on constants only
 
-    def __call__(self, x: Floats, y: Floats) -> Floats:
-        return evaluate([self], x, y)[0]
+    def __call__(self, x: Floats, y: Floats, t: float | None = None) -> Floats:
+        return evaluate([self], x, y, t)[0]
+
+    def has(self, variable: Expression) -> bool:
+        return any(node is variable for node in in_order([self]))
 
     __add__, __radd__ = _binary(np.add), _binary(np.add, True)
     __sub__, __rsub__ = _binary(np.subtract), _binary(np.subtract, True)
@@ -71,7 +74,7 @@ class Expression:
         return apply(np.where, *operands) if function is np.where else NotImplemented
 
 
-X, Y = Expression(None), Expression(None)
+X, Y, T = Expression(None), Expression(None), Expression(None)
 
 
 def constant(value: float) -> Expression:
@@ -111,14 +114,14 @@ def in_order(roots: Iterable[Expression]) -> list[Expression]:
     return list(done)
 
 
-def evaluate(roots: Sequence[Expression], x: Floats, y: Floats) -> list[Floats]:
+def evaluate(roots: Sequence[Expression], x: Floats, y: Floats, t: float | None = None) -> list[Floats]:
     """The values of several expressions, with their common parts computed once. Truth is 1 or 0."""
     nodes = in_order(roots)
     last_user: dict[Expression, Expression | None] = {
         operand: node for node in nodes for operand in node.operands
     }
     last_user.update(dict.fromkeys(roots))
-    values: dict[Expression, Any] = {X: x, Y: y}
+    values: dict[Expression, Any] = {X: x, Y: y, T: t or 0.0}
     with np.errstate(all="ignore"):
         for node in nodes:
             if node.operation is not None:

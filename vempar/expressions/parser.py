@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from vempar.errors import InputError, unknown_name
-from vempar.expressions.graph import Expression, Operation, X, Y, apply, constant, in_order
+from vempar.expressions.graph import Expression, Operation, T, X, Y, apply, constant, in_order
 from vempar.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
 _FUNCTIONS: dict[str, Operation] = {
@@ -44,7 +44,7 @@ RESERVED_NAMES = frozenset(_NAMES) | frozenset(_FUNCTIONS)
 
 
 def parse(text: str, constants: Mapping[str, Expression] | None = None) -> Expression:
-    """Parse a formula in x, y, pi, e and the given constants. Nothing in the text is ever executed."""
+    """Parse a formula in x, y, t, pi, e and the given constants. Nothing in the text is ever executed."""
     shown = repr(text if len(text) <= 70 else text[:67] + "...")
     if len(text) > MAX_EXPRESSION_LENGTH:
         raise InputError(
@@ -65,7 +65,7 @@ def parse(text: str, constants: Mapping[str, Expression] | None = None) -> Expre
             f"cannot read the expression {shown}: {reason}. Write it like '4 * y * (1 - y)'."
         ) from None
     try:
-        expression = _convert(tree.body, {"e": constant(math.e), **(constants or {}), **_NAMES}, 0)
+        expression = _convert(tree.body, {"e": constant(math.e), "t": T, **(constants or {}), **_NAMES}, 0)
     except InputError as error:
         raise InputError(f"in the expression {shown}: {error}") from None
     if not all(math.isfinite(node.value or 0) for node in in_order([expression])):

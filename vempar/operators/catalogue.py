@@ -11,9 +11,9 @@ from vempar.arrays import Bools, Floats, transpose
 from vempar.elements import forms
 from vempar.elements.convection import dg_form, g_form
 from vempar.errors import InputError, unknown_name
-from vempar.flow.data import Vector
 from vempar.operators import sampling
 from vempar.operators.spaces import PaperSpaces
+from vempar.problem.data import Vector
 
 _WANTED = {
     "f": "the force, as in f=(0, '-x * y')",

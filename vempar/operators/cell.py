@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from vempar import checks
 from vempar.arrays import Floats
-from vempar.flow.data import Vector
 from vempar.limits import MAX_DEGREE
 from vempar.operators import arguments, sampling
 from vempar.operators.catalogue import Given, find
 from vempar.operators.sampling import Tensor
 from vempar.operators.spaces import PaperSpaces
+from vempar.problem.data import Vector
 
 
 class CellOperators:

@@ -13,8 +13,8 @@ from vempar.arrays import Bools, Floats, Ints
 from vempar.elements.basis import monomials
 from vempar.elements.batches import batches
 from vempar.elements.quadrature import polygon_rule
+from vempar.elements.unknowns import paper_fields
 from vempar.errors import unknown_name
-from vempar.flow.data import Vector
 from vempar.limits import MAX_DEGREE
 from vempar.mesh.polygons import Mesh
 from vempar.operators import arguments, sampling
@@ -23,6 +23,7 @@ from vempar.operators.ragged import PerCell, summed_matrix, summed_vector
 from vempar.operators.sampling import Tensor
 from vempar.operators.spaces import PaperSpaces
 from vempar.parallel.numbering import Numbering
+from vempar.problem.data import Vector
 
 BoundaryNames = str | int | Iterable[str | int]
 
@@ -42,17 +43,19 @@ class MeshOperators:
         if not isinstance(mesh, Mesh):
             raise checks.refusal("mesh", "a vempar.mesh.Mesh (one polygon takes CellOperators)", mesh)
         degree = checks.integer("degree", degree, 0, MAX_DEGREE)
-        numbering = Numbering.of(mesh, degree)
-        self.stress_size = numbering.stress_size
-        self.velocity_size = numbering.size - numbering.stress_size
+        numbering = Numbering.of(mesh, paper_fields(degree))
+        self.stress_size = numbering.spans["stress"].stop
+        self.velocity_size = numbering.size - self.stress_size
 
         self._mesh, self._batches = mesh, list(batches(mesh, degree))
         self._spaces = [PaperSpaces(batch.polygons, batch.signs, degree) for batch in self._batches]
         self._cells = [batch.cells for batch in self._batches]
         self._sizes = {"H": self.stress_size, "V": self.velocity_size}
         self._maps = {
-            "H": [_read_only_rows(numbering.stress_map(batch)) for batch in self._batches],
-            "V": [_read_only_rows(numbering.velocity_map(b) - self.stress_size) for b in self._batches],
+            "H": [_read_only_rows(numbering.cell_map("stress", batch)) for batch in self._batches],
+            "V": [
+                _read_only_rows(numbering.cell_map("velocity", b) - self.stress_size) for b in self._batches
+            ],
         }
         self.stress_map, self.velocity_map = (PerCell(self._cells, self._maps[axis]) for axis in "HV")
 

@@ -11,9 +11,9 @@ from vempar.arrays import Bools, Floats, transpose
 from vempar.elements.basis import CellBasis
 from vempar.elements.edges import edge_projector, monomial_moments
 from vempar.expressions import Expression
-from vempar.flow import data
-from vempar.flow.data import Function, Vector
 from vempar.operators.spaces import PaperSpaces
+from vempar.problem import data
+from vempar.problem.data import Function, Vector
 
 Tensor = Sequence[Vector] | Function
 """Two rows, each a vector, or a function that returns both rows."""

@@ -1,84 +1,66 @@
-"""The paper's global numbering of the unknowns, counted from 0. It does not depend on the ranks."""
+"""The global numbering of any fields, counted from 0. It does not depend on the ranks."""
 
 from __future__ import annotations
 
-from enum import IntEnum
+from collections.abc import Sequence
 
 import numpy as np
 
-from vempar.arrays import Ints, offsets_of
-from vempar.elements.basis import dimension
+from vempar.arrays import Ints
 from vempar.elements.batches import Batch
+from vempar.elements.unknowns import CELL, EDGE, POINT, Field
 from vempar.mesh.polygons import Mesh
-
-POINT, EDGE, CELL = range(3)
-
-
-class Section(IntEnum):
-    """The five runs of unknowns, in order. The multiplier ξ follows them."""
-
-    EDGE_STRESS = 0
-    CELL_STRESS = 1
-    POINT_VELOCITY = 2
-    EDGE_VELOCITY = 3
-    CELL_VELOCITY = 4
-
-    @property
-    def entity(self) -> int:
-        return (EDGE, CELL, POINT, EDGE, CELL)[self]
 
 
 class Numbering:
-    """In each section an entity holds `widths[section]` unknowns of the first component, then the second's.
+    """Field after field: the unknowns on the points, on the edges and on the cells.
+
+    Each point, edge or cell holds the unknowns of the first component, then those of the next.
+    For σ and u this is the paper's numbering.
 
     Attributes:
-        size: the number of unknowns of σ and u. The paper's N is one more.
-        stress_size: the number of unknowns of σ, the paper's w₀.
+        fields: by name.
+        spans: the indices of each field.
+        size: the number of all the unknowns.
     """
 
-    def __init__(self, counts: tuple[int, int, int], degree: int) -> None:
+    def __init__(self, fields: Sequence[Field], counts: Sequence[int]) -> None:
         """`counts` are the numbers of points, edges and cells."""
-        self.degree = degree
-        inner = dimension(degree - 1)
-        self.widths = np.array([degree + 1, dimension(degree) - 1 + inner, 1, degree, inner])
-        self.starts = offsets_of(2 * self.widths * [counts[section.entity] for section in Section])
-        self.size = int(self.starts[-1])
-        self.stress_size = int(self.starts[Section.POINT_VELOCITY])
+        self.fields = {field.name: field for field in fields}
+        self.spans: dict[str, slice] = {}
+        self._starts: dict[tuple[str, int], int] = {}
+        self.size = 0
+        for field in fields:
+            first = self.size
+            for entity, count in enumerate(counts):
+                self._starts[field.name, entity] = self.size
+                self.size += field.components * field.widths[entity] * int(count)
+            self.spans[field.name] = slice(first, self.size)
 
     @classmethod
-    def of(cls, mesh: Mesh, degree: int) -> Numbering:
-        return cls((mesh.n_points, mesh.n_edges, mesh.n_cells), degree)
+    def of(cls, mesh: Mesh, fields: Sequence[Field]) -> Numbering:
+        return cls(fields, (mesh.n_points, mesh.n_edges, mesh.n_cells))
 
-    @property
-    def unknowns(self) -> int:
-        """The paper's N."""
-        return self.size + 1
+    def indices(self, name: str, entity: int, members: Ints) -> Ints:
+        """(..., components, width) a field's unknowns on these points, edges or cells."""
+        components, width = self.fields[name].components, self.fields[name].widths[entity]
+        first = self._starts[name, entity] + components * width * members
+        return first[..., None, None] + np.arange(components * width).reshape(components, width)
 
-    def indices(self, section: Section, entities: Ints) -> Ints:
-        """(..., 2, width) the unknowns of these points, edges or cells."""
-        width = self.widths[section]
-        first = self.starts[section] + 2 * width * entities
-        return first[..., None, None] + np.arange(2 * width).reshape(2, width)
-
-    def stress_map(self, batch: Batch) -> Ints:
-        """(n, 2, nᴴ) the paper's pᴴ and qᴴ."""
-        edges = self.indices(Section.EDGE_STRESS, batch.edges)
-        return np.concatenate([_by_component(edges), self.indices(Section.CELL_STRESS, batch.cells)], axis=2)
-
-    def velocity_map(self, batch: Batch) -> Ints:
-        """(n, 2, nⱽ) the paper's pⱽ and qⱽ."""
-        points = self.indices(Section.POINT_VELOCITY, batch.vertices)
-        edges = self.indices(Section.EDGE_VELOCITY, batch.edges)
-        edges = np.where(batch.signs[..., None, None] > 0, edges, edges[..., ::-1])
-        cells = self.indices(Section.CELL_VELOCITY, batch.cells)
+    def cell_map(self, name: str, batch: Batch) -> Ints:
+        """(n, components, size) a field's unknowns in each cell's own order: the paper's p and q."""
+        points, edges = self.indices(name, POINT, batch.vertices), self.indices(name, EDGE, batch.edges)
+        if self.fields[name].nodal:
+            edges = np.where(batch.signs[..., None, None] > 0, edges, edges[..., ::-1])
+        cells = self.indices(name, CELL, batch.cells)
         return np.concatenate([_by_component(points), _by_component(edges), cells], axis=2)
 
-    def cell_map(self, batch: Batch) -> Ints:
-        """(n, 2nᴴ + 2nⱽ) the paper's uᴴ, then uⱽ."""
-        maps = self.stress_map(batch), self.velocity_map(batch)
-        return np.hstack([part.reshape(len(part), -1) for part in maps])
+    def along_edges(self, name: str, mesh: Mesh, edges: Ints) -> Ints:
+        """(edges, components, k + 2) a nodal field's unknowns from each edge's first point to its last."""
+        ends = self.indices(name, POINT, mesh.edges[edges])
+        return np.concatenate([ends[:, 0], self.indices(name, EDGE, edges), ends[:, 1]], axis=2)
 
 
 def _by_component(indices: Ints) -> Ints:
-    count, sides, _, width = indices.shape
-    return indices.swapaxes(1, 2).reshape(count, 2, sides * width)
+    count, sides, components, width = indices.shape
+    return indices.swapaxes(1, 2).reshape(count, components, sides * width)

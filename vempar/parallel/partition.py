@@ -2,53 +2,80 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from vempar.arrays import Bools, Ints, offsets_of
+from vempar.elements.unknowns import CELL, EDGE, Field
+from vempar.mesh.periodic import Twins
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, on_root
-from vempar.parallel.numbering import CELL, Numbering, Section
+from vempar.parallel.numbering import Numbering
+
+
+@dataclass(frozen=True)
+class Ownership:
+    """Which rank holds the unknowns of a subdomain's points, edges and cells: the lowest that touches them.
+
+    Attributes:
+        owners, places: for the points, the edges and the cells: the rank that owns each one, and its place
+            among those that the rank owns.
+        counts: (ranks, 3) how many points, edges and cells each rank owns.
+        flipped: (edges,) whether the edge runs against the periodic twin whose unknowns it shares.
+    """
+
+    owners: tuple[Ints, ...]
+    places: tuple[Ints, ...]
+    counts: Ints
+    flipped: Bools
+
+    def of(self, ids: tuple[Ints, ...]) -> Ownership:
+        owners, places = (tuple(map(np.take, arrays, ids)) for arrays in (self.owners, self.places))
+        return Ownership(owners, places, self.counts, self.flipped[ids[EDGE]])
 
 
 @dataclass(frozen=True)
 class Subdomain:
-    """One rank's cells. A point or an edge that several ranks touch is owned by the lowest of them.
+    """One rank's cells.
 
     Attributes:
         mesh: these cells alone, numbered in the order of the whole mesh.
-        ids, owners, places: for the points, the edges and the cells: each one's index in the whole mesh,
-            the rank that owns it, and its place among those that the rank owns.
-        owned_counts: (ranks, 3) how many points, edges and cells each rank owns.
+        ids: for the points, the edges and the cells: each one's index in the whole mesh.
+        plain: the ownership in the mesh as it is.
+        joined: the same, with periodic twins counted as one.
     """
 
     mesh: Mesh
     ids: tuple[Ints, ...]
-    owners: tuple[Ints, ...]
-    places: tuple[Ints, ...]
-    owned_counts: Ints
+    plain: Ownership
+    joined: Ownership
     rank: int
 
     @property
     def cells(self) -> Ints:
         return self.ids[CELL]
 
-    def whole_numbering(self, degree: int) -> Numbering:
-        points, edges, cells = self.owned_counts.sum(axis=0).tolist()
-        return Numbering((points, edges, cells), degree)
+    @property
+    def whole_counts(self) -> list[int]:
+        """The numbers of points, edges and cells in the whole mesh."""
+        return self.plain.counts.sum(axis=0).tolist()
 
-    def paper_indices(self, degree: int) -> tuple[Ints, Bools]:
+    def whole_indices(self, fields: Sequence[Field]) -> tuple[Ints, Bools]:
         """For each unknown of `mesh`: its index in the whole mesh's numbering, and whether it is owned."""
-        whole = self.whole_numbering(degree)
-        indices = [whole.indices(section, self.ids[section.entity]).ravel() for section in Section]
-        owned = [np.repeat(self.owners[s.entity] == self.rank, 2 * whole.widths[s]) for s in Section]
+        whole, indices, owned = Numbering(fields, self.whole_counts), [], []
+        for field in fields:
+            for entity, ids in enumerate(self.ids):
+                indices.append(whole.indices(field.name, entity, ids).ravel())
+                is_own = self.plain.owners[entity] == self.rank
+                owned.append(np.repeat(is_own, field.components * field.widths[entity]))
         return np.concatenate(indices), np.concatenate(owned)
 
 
-def distribute(comm: Comm, mesh: Mesh | None) -> Subdomain:
+def distribute(comm: Comm, mesh: Mesh | None, twins: Twins | None = None) -> Subdomain:
     """Partition the mesh that rank 0 holds, and hand each rank its part."""
-    parts = on_root(comm, lambda: _split(mesh, comm.size) if mesh else [])
+    parts = on_root(comm, lambda: _split(mesh, comm.size, twins) if mesh else [])
     return comm.scatter(parts)
 
 
@@ -96,22 +123,33 @@ def _bisect(mesh: Mesh, parts: int) -> Ints:
     return result
 
 
-def _split(mesh: Mesh, parts: int) -> list[Subdomain]:
+def _split(mesh: Mesh, parts: int, twins: Twins | None) -> list[Subdomain]:
     cell_owners = partition(mesh, parts)
-    corner_owners = np.repeat(cell_owners, mesh.cell_sizes)
-    owners = [np.full(mesh.n_points, parts), np.full(mesh.n_edges, parts), cell_owners]
-    for lowest, entities in zip(owners, (mesh.vertices, mesh.cell_edges), strict=False):
-        np.minimum.at(lowest, entities, corner_owners)
-    counts = np.column_stack([np.bincount(owner, minlength=parts) for owner in owners])
-    orders = [np.argsort(owner, kind="stable") for owner in owners]
-    places = [np.empty_like(order) for order in orders]
-    for place, order, owner, count in zip(places, orders, owners, counts.T, strict=True):
-        place[order] = np.arange(len(order)) - offsets_of(count)[owner[order]]
-
+    alone = Twins(np.arange(mesh.n_points), np.arange(mesh.n_edges), np.zeros(mesh.n_edges, bool))
+    plain = _ownership(mesh, cell_owners, parts, alone)
+    joined = twins and _ownership(mesh, cell_owners, parts, twins)
     subdomains = []
-    for rank, cells in enumerate(np.split(orders[CELL], np.cumsum(counts[:-1, CELL]))):
+    by_rank = np.split(np.argsort(cell_owners, kind="stable"), np.cumsum(plain.counts[:-1, CELL]))
+    for rank, cells in enumerate(by_rank):
         part, points, edges = mesh._subset(cells)
         ids = points, edges, cells
-        picked = [tuple(map(np.take, arrays, ids)) for arrays in (owners, places)]
-        subdomains.append(Subdomain(part, ids, picked[0], picked[1], counts, rank))
+        own = plain.of(ids)
+        subdomains.append(Subdomain(part, ids, own, joined.of(ids) if joined else own, rank))
     return subdomains
+
+
+def _ownership(mesh: Mesh, cell_owners: Ints, parts: int, twins: Twins) -> Ownership:
+    corner_owners = np.repeat(cell_owners, mesh.cell_sizes)
+    masters = twins.points, twins.edges, np.arange(mesh.n_cells)
+    owners, places, counts = [], [], []
+    for master, members in zip(masters, (mesh.vertices, mesh.cell_edges, mesh._corner_cells), strict=True):
+        # A twin that is not a master stays with the rank `parts`, which does not exist.
+        lowest = np.full(len(master), parts)
+        np.minimum.at(lowest, master[members], corner_owners)
+        count, order = np.bincount(lowest, minlength=parts + 1), np.argsort(lowest, kind="stable")
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order)) - offsets_of(count)[lowest[order]]
+        owners.append(lowest[master])
+        places.append(place[master])
+        counts.append(count[:parts])
+    return Ownership(tuple(owners), tuple(places), np.column_stack(counts), twins.flipped)

@@ -1,4 +1,4 @@
-"""Checkpoints: one NumPy archive with the mesh, the case, and the unknowns in the paper's numbering.
+"""Checkpoints: one NumPy archive with the mesh, the case, and the unknowns in their global numbering.
 
 The unknowns pass through rank 0 a block at a time, so no rank ever holds them all. docs/output.md gives the
 format. A change to it needs a new version here, and a migration from the old one.
@@ -7,9 +7,10 @@ format. A change to it needs a new version here, and a migration from the old on
 from __future__ import annotations
 
 import json
+import os
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -18,86 +19,114 @@ import numpy as np
 
 from vempar import checks
 from vempar.arrays import Floats
+from vempar.assembly.state import Meaning, State
 from vempar.errors import InputError
 from vempar.files import PathLike, write_errors
+from vempar.formulations import fields_of
 from vempar.limits import MAX_DEGREE
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, drain_on_root, from_root, on_root
 from vempar.parallel.exchange import blocks_in_order
 from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import Subdomain
-from vempar.results.state import Meaning, State
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FINISHED = "checkpoint.npz"
 RUNNING = "checkpoint-running.npz"
 _BLOCK = 1 << 20
+_NAMED = {"boundaries": "boundary", "interfaces": "interface", "regions": "region"}
+_RESULTS = ("cell_", "wall_", "history")
 
 
 def write_checkpoint(
-    path: Path, shown: Path, state: State, record: dict[str, Any], cell_data: dict[str, Any] | None = None
+    path: Path,
+    shown: Path,
+    mesh: Mesh | None,
+    state: State,
+    record: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    past: Sequence[Floats] = (),
 ) -> None:
-    """Write to `path`, which errors call `shown`. `record` and `cell_data` are needed on rank 0 only."""
-    indices, owned = state.part.paper_indices(state.meaning.degree)
-    size = state.part.whole_numbering(state.meaning.degree).size
+    """Write to `path`, which errors call `shown`. Only rank 0 needs `mesh`, `record` and `arrays`.
+
+    `past` are the unknowns at earlier times, the latest first.
+    """
+    fields = fields_of(state.meaning)
+    indices, owned = state.part.whole_indices(fields)
+    size, levels = Numbering(fields, state.part.whole_counts).size, [state.values, *past]
 
     def write(blocks: Iterator[Any]) -> None:
-        mesh = state.mesh
         assert mesh is not None
-        header = {
-            "format": FORMAT_VERSION,
-            "meaning": asdict(state.meaning),
-            "boundaries": list(mesh.boundaries),
-        }
-        arrays = {
-            "header": np.frombuffer(json.dumps({**header, "record": record}).encode(), np.uint8),
-            "points": mesh.points,
-            "offsets": mesh.offsets,
-            "vertices": mesh.vertices,
-            **{f"boundary_{i}": mesh.edges[edges] for i, edges in enumerate(mesh.boundaries.values())},
-            **{f"cell_{name}": values for name, values in (cell_data or {}).items()},
-        }
+        names, mesh_arrays = _stored(mesh)
+        header = {"format": FORMAT_VERSION, "meaning": asdict(state.meaning), **names, "record": record}
+        members = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **mesh_arrays, **arrays}
         with write_errors(shown), zipfile.ZipFile(path, "w") as archive:
-            for name, array in arrays.items():
+            for name, array in members.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
-            with archive.open("unknowns.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array_header_1_0(
-                    member, {"descr": "<f8", "fortran_order": False, "shape": (size,)}
-                )
-                for block in blocks:
-                    member.write(block.astype("<f8").tobytes())
+            for level in range(len(levels)):
+                with archive.open(_level_name(level), "w", force_zip64=True) as member:
+                    np.lib.format.write_array_header_1_0(
+                        member, {"descr": "<f8", "fortran_order": False, "shape": (size,)}
+                    )
+                    written = 0
+                    while written < size:
+                        written += member.write(next(blocks).astype("<f8").tobytes()) // 8
 
-    drain_on_root(state.comm, blocks_in_order(state.comm, size, indices[owned], state.values[owned]), write)
+    blocks = (
+        b for values in levels for b in blocks_in_order(state.comm, size, indices[owned], values[owned])
+    )
+    drain_on_root(state.comm, blocks, write)
+
+
+def _level_name(level: int) -> str:
+    return f"unknowns_{level}.npy" if level else "unknowns.npy"
+
+
+def _stored(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The mesh's part of the header, and its arrays."""
+    arrays = {"points": mesh.points, "offsets": mesh.offsets, "vertices": mesh.vertices}
+    arrays |= {"arc_ends": mesh.edges[mesh.curved_edges], "arcs": mesh.arcs}
+    names: dict[str, Any] = {"periodic": mesh.periodic, "warnings": mesh.warnings}
+    for key, prefix in _NAMED.items():
+        names[key] = list(getattr(mesh, key))
+        for index, members in enumerate(getattr(mesh, key).values()):
+            arrays[f"{prefix}_{index}"] = members if key == "regions" else mesh.edges[members]
+    return names, arrays
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A checkpoint that has been opened and found whole. Only rank 0 has its `mesh` and `cell_data`."""
+    """A checkpoint that has been opened and found whole. Only rank 0 has its `mesh` and `arrays`."""
 
     comm: Comm
     path: Path
     meaning: Meaning
     record: dict[str, Any]
     mesh: Mesh | None
-    cell_data: dict[str, Any]
+    arrays: dict[str, Any]
 
     def state(self, part: Subdomain) -> State:
         """The unknowns on a partition of the checkpoint's mesh."""
-        indices, _ = part.paper_indices(self.meaning.degree)
+        return State(self.comm, part, self.meaning, self.values(part, 0))
+
+    def values(self, part: Subdomain, level: int) -> Floats:
+        """The unknowns so many time steps back."""
+        fields = fields_of(self.meaning)
+        indices, _ = part.whole_indices(fields)
         values = np.empty(len(indices))
-        blocks = self._blocks()
-        for start in range(0, part.whole_numbering(self.meaning.degree).size, _BLOCK):
+        blocks = self._blocks(level)
+        for start in range(0, Numbering(fields, part.whole_counts).size, _BLOCK):
             block = from_root(self.comm, lambda: next(blocks))
             first, last = np.searchsorted(indices, [start, start + _BLOCK])
             values[first:last] = block[indices[first:last] - start]
-        return State(self.comm, self.mesh, part, self.meaning, values)
+        return values
 
-    def _blocks(self) -> Iterator[Floats]:
+    def _blocks(self, level: int) -> Iterator[Floats]:
         with (
             _damage(self.path),
             zipfile.ZipFile(self.path) as archive,
-            archive.open("unknowns.npy") as member,
+            archive.open(_level_name(level)) as member,
         ):
             _unknown_count(member)
             while chunk := member.read(8 * _BLOCK):
@@ -105,9 +134,19 @@ class Checkpoint:
 
 
 def open_checkpoint(comm: Comm, source: PathLike, *, prefer_running: bool) -> Checkpoint:
-    """`source` is a checkpoint, or an output folder."""
-    names = (RUNNING, FINISHED) if prefer_running else (FINISHED, RUNNING)
-    found = on_root(comm, lambda: _read(comm, _find(Path(source), names)))
+    """`source` is a checkpoint, or an output folder. There, what a failed run left is the latest result."""
+
+    def read() -> Checkpoint:
+        running = Path(source, RUNNING)
+        if not prefer_running and os.path.isfile(running) and os.path.isfile(Path(source, FINISHED)):
+            with suppress(InputError):
+                if "summary" in (latest := _read(comm, running)).record:
+                    return latest
+        return _read(
+            comm, _find(Path(source), (RUNNING, FINISHED) if prefer_running else (FINISHED, RUNNING))
+        )
+
+    found = on_root(comm, read)
     path, meaning, record = comm.bcast(found and (found.path, found.meaning, found.record))
     return found or Checkpoint(comm, path, meaning, record, None, {})
 
@@ -132,21 +171,30 @@ def _read(comm: Comm, path: Path) -> Checkpoint:
                 return np.lib.format.read_array(member, allow_pickle=False)
 
         header = json.loads(array("header").tobytes())
-        if header["format"] == FORMAT_VERSION:
-            meaning = Meaning(**header["meaning"])
+        if header["format"] in (1, FORMAT_VERSION):
+            # Version 1 lacks only what has a default: it is a steady mixed solution on a plain mesh.
+            meaning = Meaning(**header["meaning"] | {"solids": tuple(header["meaning"].get("solids", ()))})
             checks.integer("degree", meaning.degree, 0, MAX_DEGREE)
-            if missing := {"origin", "history", "found_speed", "case"} - set(header["record"]):
+            if missing := {"origin", "history", "case"} - set(header["record"]):
                 raise ValueError(f"its record lacks {min(missing)!r}")
-            boundaries = {name: array(f"boundary_{i}") for i, name in enumerate(header["boundaries"])}
-            mesh = Mesh(array("points"), array("offsets"), array("vertices"), boundaries)
-            with archive.open("unknowns.npy") as member:
-                if _unknown_count(member) != Numbering.of(mesh, meaning.degree).size:
-                    raise ValueError("its unknowns do not fit its mesh")
-            names = [name[:-4] for name in archive.namelist() if name.startswith("cell_")]
-            return Checkpoint(comm, path, meaning, header["record"], mesh, {n[5:]: array(n) for n in names})
+            named: dict[str, Any] = {
+                key: {name: array(f"{prefix}_{index}") for index, name in enumerate(header.get(key, ()))}
+                for key, prefix in _NAMED.items()
+            }
+            named |= {key: header.get(key, ()) for key in ("periodic", "warnings")}
+            arcs = (array("arc_ends"), array("arcs")) if header["format"] > 1 else None
+            mesh = Mesh(array("points"), array("offsets"), array("vertices"), arcs=arcs, **named)
+            for level in range(len(header["record"].get("clock", {}).get("times", [0]))):
+                with archive.open(_level_name(level)) as member:
+                    if _unknown_count(member) != Numbering.of(mesh, fields_of(meaning)).size:
+                        raise ValueError("its unknowns do not fit its mesh")
+            results = {
+                name[:-4]: array(name[:-4]) for name in archive.namelist() if name.startswith(_RESULTS)
+            }
+            return Checkpoint(comm, path, meaning, header["record"], mesh, results)
     raise InputError(
         f"the checkpoint {str(path)!r} has format version {header['format']!r}, and this vempar reads "
-        f"version {FORMAT_VERSION}. Upgrade vempar."
+        f"versions 1 to {FORMAT_VERSION}. Upgrade vempar."
     )
 
 

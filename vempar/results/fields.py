@@ -2,98 +2,165 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
+from vempar.arrays import Floats, Ints, cross
+from vempar.assembly.state import State
+from vempar.domain.assignment import solid_cells
 from vempar.elements.basis import dimension, monomials
+from vempar.elements.polynomials import CellSolution
+from vempar.errors import InputError, unknown_name
+from vempar.formulations import reading_of
 from vempar.mesh.locate import locate
-from vempar.parallel.comm import together, total
-from vempar.results.state import CellState, State
+from vempar.mesh.polygons import Mesh
+from vempar.parallel.comm import together
+from vempar.results.stream import stream_constants
 
-# Where each field stands in a row of values. All but the pressure are stored polynomials.
-COLUMNS = {
-    "u_high": slice(0, 2),
-    "sigma_hat": slice(2, 6),
-    "u_hat": slice(6, 8),
-    "sigma_tilde": slice(8, 12),
-    "vorticity": slice(12, 13),
-    "p_hat": slice(13, 14),
+COMPONENTS = {
+    "u_high": 2,
+    "u_hat": 2,
+    "p_hat": 1,
+    "sigma_hat": 4,
+    "sigma_tilde": 4,
+    "vorticity": 1,
+    "gradient": 4,
+    "temperature": 1,
+    "stream_function": 1,
 }
-STORED = 13
+_STRESSES = "sigma_hat", "sigma_tilde"
 _CHUNK = 20_000
+# Where a solid and the fluid meet, a sample is the fluid's.
+_WEIGHT_OF_A_SOLID = 1e-30
 
 
 class Fields:
-    """Make it with `of`.
+    """Making one is collective. The pseudostress and the stream function are found when first `required`.
 
     Attributes:
-        centres, frames, coefficients: on a cell the stored fields are
-            `monomials((x − centre) @ frame) @ coefficients`.
-        constant: the paper's c, which is zero where a traction fixes the pressure.
+        mesh: the whole one, on rank 0.
+        centres, frames, polynomials: on a cell each stored field is
+            `monomials((x − centre) @ frame) @ polynomials[name]`.
+        weights: (cells,) each one's share in a sample that several hold.
     """
 
-    def __init__(self, state: State) -> None:
-        self.state = state
+    def __init__(
+        self,
+        state: State,
+        mesh: Mesh | None,
+        visitors: Iterable[Callable[[CellSolution], None]] = (),
+        *,
+        stress: bool = False,
+    ) -> None:
+        """The visitors see each batch while its spaces are at hand; with `stress`, they see that too."""
+        self.state, self.mesh, self._reading = state, mesh, reading_of(state)
         count = state.part.mesh.n_cells
         self.centres, self.frames = np.empty((count, 2)), np.empty((count, 2, 2))
-        self.coefficients = np.empty((count, dimension(state.meaning.degree + 1), STORED))
-        self.constant = self._speed_squared = 0.0
+        self.weights = np.where(solid_cells(state.part.mesh, state.meaning.solids), _WEIGHT_OF_A_SOLID, 1.0)
+        self.polynomials: dict[str, Floats] = {}
+        self._stream_constants: Floats | None = None
+        self._read(visitors, stress or self._reading.has_stress)
 
-    @classmethod
-    def of(cls, state: State, *visitors: Callable[[CellState], None]) -> Fields:
-        """The fields of a state. The visitors see each batch too, while its spaces are at hand."""
-        fields = cls(state)
-        with together(state.comm):
-            for cell in state.cells():
-                for visit in (fields._add, *visitors):
-                    visit(cell)
-        speed_squared, area = total(state.comm, (fields._speed_squared, state.part.mesh.area))
-        if state.meaning.closed:
-            fields.constant = -state.meaning.inertia * float(speed_squared / (2 * area))
-        return fields
+    @property
+    def names(self) -> list[str]:
+        """The fields that this solution has."""
+        has = {"temperature": self.state.meaning.heated, "stream_function": self._reading.conserves_mass}
+        return [name for name in COMPONENTS if has.get(name, True)]
 
-    def _add(self, cell: CellState) -> None:
-        basis, cells = cell.basis, cell.batch.cells
-        stored = np.zeros((basis.count, basis.m1, STORED))
-        for name in ("u_high", "sigma_hat", "u_hat", "sigma_tilde"):
-            polynomial = getattr(cell, name)
-            stored[:, : polynomial.shape[1], COLUMNS[name]] = polynomial
-        stored[:, : basis.m, COLUMNS["vorticity"].start] = cell.gradient[..., 2] - cell.gradient[..., 1]
-        self.centres[cells], self.frames[cells] = basis.centres, basis.frame
-        self.coefficients[cells] = basis.coefficients @ stored
-        self._speed_squared += float(basis.areas @ (cell.u_hat**2).sum(axis=(1, 2)))
+    def release_spaces(self) -> None:
+        """Let go of the local operators, which take many times the polynomials' memory."""
+        self.state = self._reading.state = self.state.without_spaces()
 
-    def on_cells(self, cells: Ints, points: Floats) -> Floats:
-        """(n, p, columns) all the fields of the cells (n,) at their points (n, p, 2)."""
-        local = (points - self.centres[cells, None]) @ self.frames[cells]
-        values = monomials(local, self.state.meaning.degree + 1) @ self.coefficients[cells]
-        sigma, u = values[..., COLUMNS["sigma_hat"]], values[..., COLUMNS["u_hat"]]
-        p = pressure(sigma, u, self.state.meaning.inertia) - self.constant
-        return np.concatenate([values, p[..., None]], axis=-1)
+    def require(self, names: Sequence[str]) -> None:
+        """Make these fields ready for `on_cells`. Collective."""
+        for name in names:
+            if name not in COMPONENTS:
+                raise unknown_name("field", name, self.names)
+            if name not in self.names:
+                needs = "a flow with heat" if name == "temperature" else "--formulation solenoidal"
+                raise InputError(f"this solution has no {name}. That needs {needs}.")
+            if name in _STRESSES and name not in self.polynomials:
+                self._read((), stress=True)
+            if name == "stream_function" and self._stream_constants is None:
+                self._stream_constants = np.zeros(self.state.part.mesh.n_cells)
+                self._stream_constants = stream_constants(
+                    self.state,
+                    self.mesh,
+                    lambda cells, points: self.on_cells(cells, points, ["stream_function"])[..., 0],
+                )
 
-    def at(self, points: Floats) -> Floats | None:
-        """On rank 0, (points, columns): the mean over the cells that hold each point, or NaN outside."""
-        found, cells = locate(self.state.part.mesh, points)
-        values = np.empty((len(found), STORED + 1))
+    def on_cells(self, cells: Ints, points: Floats, names: Sequence[str]) -> Floats:
+        """(n, p, components) these fields, side by side, of the cells (n,) at their points (n, p, 2)."""
+        degree, offsets = self.state.meaning.degree, points - self.centres[cells, None]
+        powers = monomials(offsets @ self.frames[cells], degree + 1)
+
+        def sample(name: str) -> Floats:
+            if name == "vorticity":
+                return sample("gradient") @ np.array([[0.0], [-1], [1], [0]])
+            if name == "stream_function":
+                # Along a ray from the centre, a term of degree j integrates to itself over j + 1.
+                orders = np.repeat(np.arange(1, degree + 3), np.arange(1, degree + 3))
+                along_rays = cross((powers / orders) @ self.polynomials["u_high"][cells], offsets)
+                return (along_rays + self._stream_constants[cells, None])[..., None]  # type: ignore[index]
+            values = powers @ self.polynomials[name][cells]
+            return (
+                self._reading.pressure(values[..., 0], sample("u_hat"))[..., None]
+                if name == "p_hat"
+                else values
+            )
+
+        return np.concatenate([sample(name) for name in names], axis=-1)
+
+    def at(
+        self, points: Floats, names: Sequence[str], located: tuple[Ints, Ints] | None = None
+    ) -> dict[str, Floats] | None:
+        """On rank 0, each field (points, components): the mean over the cells that hold a point, or NaN.
+
+        `located` is what `locate` gives for these points, if that is known. Collective.
+        """
+        self.require(names)
+        found, cells = located or locate(self.state.part.mesh, points)
+        ends = np.cumsum([COMPONENTS[name] for name in names])
+        values = np.empty((len(found), ends[-1]))
         for first in range(0, len(found), _CHUNK):
             chunk = slice(first, first + _CHUNK)
-            values[chunk] = self.on_cells(cells[chunk], points[found[chunk], None])[:, 0]
-        pieces = self.state.comm.gather((found, values))
+            values[chunk] = self.on_cells(cells[chunk], points[found[chunk], None], names)[:, 0]
+        pieces = self.state.comm.gather((found, self.weights[cells], values))
         if pieces is None:
             return None
-        found, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
-        counts = np.bincount(found, minlength=len(points))
-        sums = np.column_stack([np.bincount(found, column, len(points)) for column in values.T])
-        return sums / np.where(counts, counts, np.nan)[:, None]
+        found, weights, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
+        counts = np.bincount(found, weights, len(points))
+        sums = np.column_stack([np.bincount(found, weights * column, len(points)) for column in values.T])
+        means = sums / np.where(counts, counts, np.nan)[:, None]
+        return dict(zip(names, np.split(means, ends[:-1], axis=1), strict=True))
 
+    def _read(self, visitors: Iterable[Callable[[CellSolution], None]], stress: bool) -> None:
+        state, size = self.state, dimension(self.state.meaning.degree + 1)
+        names = [
+            "u_high",
+            "u_hat",
+            "p_hat",
+            "gradient",
+            *["temperature"] * state.meaning.heated,
+            *_STRESSES * stress,
+        ]
+        cells = self._reading.cells(stress=stress)
+        self.polynomials = {name: np.zeros((len(self.centres), size, COMPONENTS[name])) for name in names}
+        with together(state.comm):
+            for cell in cells:
+                for visit in (self._add, *visitors):
+                    visit(cell)
+        self._reading.finish()
 
-def pressure(sigma: Floats, u: Floats, inertia: float) -> Floats:
-    """p + c, from the values of σ (..., 4) and u (..., 2)."""
-    return -(sigma[..., 0] + sigma[..., 3] + inertia * (u[..., 0] ** 2 + u[..., 1] ** 2)) / 2
-
-
-def dyad(u: Floats) -> Floats:
-    """(..., 4) u ⊗ u."""
-    return u[..., [0, 0, 1, 1]] * u[..., [0, 1, 0, 1]]
+    def _add(self, cell: CellSolution) -> None:
+        basis, cells = cell.basis, cell.batch.cells
+        self.centres[cells], self.frames[cells] = basis.centres, basis.frame
+        stresses = {"sigma_hat": cell.stress.hat, "sigma_tilde": cell.stress.tilde} if cell.stress else {}
+        for name, stored in self.polynomials.items():
+            own = (
+                stresses[name]
+                if name in _STRESSES
+                else getattr(cell, "pressure" if name == "p_hat" else name)
+            )
+            stored[cells] = basis.coefficients[..., : own.shape[1]] @ own

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from vempar.arrays import Floats
+from vempar.assembly.state import State
 from vempar.files import PathLike, Staging, require_writable, write_errors
+from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, drain_on_root, from_root, on_root
 from vempar.results.checkpoint import write_checkpoint
-from vempar.results.fields import COLUMNS, Fields
+from vempar.results.fields import Fields
+from vempar.results.history import csv_lines
 from vempar.results.pictures import Raster, pictures, raster_axes
 from vempar.results.report import Line
-from vempar.results.state import State
 
 
 class Output:
@@ -37,28 +40,39 @@ class Output:
     def json(self, name: str, content: Any) -> None:
         self.text(name, [json.dumps(content, indent=2), "\n"])
 
-    def checkpoint(self, name: str, state: State, record: dict[str, Any], cell_data: dict[str, Any]) -> None:
+    def table(self, name: str, columns: Sequence[str], rows: Floats) -> None:
+        self.text(name, [csv_lines([columns, *rows.tolist()])])
+
+    def checkpoint(
+        self,
+        name: str,
+        mesh: Mesh | None,
+        state: State,
+        record: Mapping[str, Any],
+        arrays: Mapping[str, Any],
+        past: Sequence[Floats] = (),
+    ) -> None:
         target = self._folder / name
-        write_checkpoint(self.staging.path(target), target, state, record, cell_data)
+        write_checkpoint(self.staging.path(target), target, mesh, state, record, arrays, past)
 
     def line(self, name: str, line: Line, fields: Fields) -> None:
         """Samples outside the domain, as in an obstacle, are NaN."""
-        points = line._samples()
-        values, rows = fields.at(points), ["distance,x,y,u,v,pressure,vorticity\n"]
-        if values is not None:
-            columns = [values[:, COLUMNS[field]] for field in ("u_high", "p_hat", "vorticity")]
-            table = np.column_stack([np.hypot(*(points - points[0]).T), points, *columns])
-            rows += [",".join(map(repr, row)) + "\n" for row in table.tolist()]
-        self.text(f"line-{name}.csv", rows)
+        points, heated = line._samples(), ["temperature"] * fields.state.meaning.heated
+        values = fields.at(points, ["u_high", "p_hat", "vorticity", *heated]) or {}
+        rows = np.column_stack([np.hypot(*(points - points[0]).T), points, *values.values()])
+        self.table(
+            f"line-{name}.csv", ["distance", "x", "y", "u", "v", "pressure", "vorticity", *heated], rows
+        )
 
     def pictures(self, fields: Fields, cell_data: dict[str, Any]) -> list[Path]:
-        mesh: Any = fields.state.mesh
+        mesh: Any = fields.mesh
         x, y = from_root(self._comm, lambda: raster_axes(mesh))
-        values: Any = fields.at(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+        names = "u_high", "p_hat", "sigma_hat", "vorticity"
+        values: Any = fields.at(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), names)
 
         def draw() -> list[Path]:
             def field(name: str, *shape: int) -> Any:
-                return values[:, COLUMNS[name]].reshape(len(y), len(x), *shape)
+                return values[name].reshape(len(y), len(x), *shape)
 
             raster = Raster(
                 x, y, field("u_high", 2), field("p_hat"), field("sigma_hat", 2, 2), field("vorticity")

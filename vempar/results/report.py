@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from vempar import checks
 from vempar.arrays import Floats
+from vempar.domain.boundary import Boundary, Kind
 from vempar.errors import InputError, unknown_name
 from vempar.limits import MAX_SAMPLES, MAX_SUBDIVISIONS
 from vempar.mesh.locate import locate
 from vempar.mesh.polygons import Mesh
+
+_OF_BOUNDARIES = ("forces", "fluxes", "torques", "pressures", "heat_flows", "walls")
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,13 @@ class Report:
     Args:
         forces: boundaries on which to report the force of the fluid.
         fluxes: boundaries through which to report the outward volume flux.
-        probes: points at which to report velocity and pressure.
+        torques: boundaries on which to report the fluid's counter-clockwise torque about `centre`.
+        pressures: boundaries on which to report the mean pressure.
+        heat_flows: boundaries through which to report the heat that is conducted into the fluid.
+        walls: boundaries along which to write pressure and shear, and to report where the shear changes sign.
+        probes: points at which to report velocity, pressure and temperature.
+        check: whether to solve again at one degree more, which gives each figure an uncertainty.
+        since: the time from which a run in time takes its statistics.
         lines: samples to write, each as `line-NAME.csv`.
         subdivide: above 0, the VTU cuts each cell into triangles, and their sides into this many parts.
         pictures: whether to draw the PNG files.
@@ -52,9 +61,19 @@ class Report:
     lines: Mapping[str, Line] = field(default_factory=dict)
     subdivide: int = 0
     pictures: bool = True
+    torques: Sequence[str] = ()
+    centre: Sequence[float] = (0.0, 0.0)
+    pressures: Sequence[str] = ()
+    heat_flows: Sequence[str] = ()
+    walls: Sequence[str] = ()
+    check: bool = False
+    since: float = 0.0
 
     def __post_init__(self) -> None:
-        for key in ("forces", "fluxes"):
+        object.__setattr__(self, "centre", checks.point("report.centre", self.centre))
+        checks.flag("report.check", self.check)
+        checks.finite("report.since", self.since)
+        for key in _OF_BOUNDARIES:
             object.__setattr__(self, key, tuple(map(str, checks.items(f"report.{key}", getattr(self, key)))))
         probes = checks.items("report.probes", self.probes)
         object.__setattr__(self, "probes", tuple(checks.point("each of report.probes", p) for p in probes))
@@ -66,12 +85,27 @@ class Report:
         checks.integer("report.subdivide", self.subdivide, 0, MAX_SUBDIVISIONS)
         checks.flag("report.pictures", self.pictures)
 
-    def _check(self, mesh: Mesh, boundaries: Collection[str]) -> None:
+    @property
+    def _beyond_the_mixed(self) -> list[str]:
+        """The keys in use that need reactions."""
+        return [f"report.{key}" for key in _OF_BOUNDARIES[2:] if getattr(self, key)]
+
+    def _check(self, mesh: Mesh, boundary: Boundary) -> None:
         """Refuse what could not be reported on this mesh."""
-        for key in ("forces", "fluxes"):
+        for key in _OF_BOUNDARIES:
             for name in getattr(self, key):
-                if name not in boundaries:
-                    raise InputError(f"in report.{key}: {unknown_name('boundary', name, boundaries)}")
+                if name in boundary.sections and key != "fluxes":
+                    raise InputError(
+                        f"in report.{key}: {name!r} is a curve inside the fluid that is open to the flow, "
+                        "and has only a flux. Give it a condition to make it a wall."
+                    )
+                if name not in (known := [*boundary.groups, *boundary.sections]):
+                    raise InputError(f"in report.{key}: {unknown_name('boundary', name, known)}")
+                if (
+                    key in ("pressures", "walls")
+                    and (boundary.kinds[boundary.groups[name]] == Kind.DRY).all()
+                ):
+                    raise InputError(f"in report.{key}: {name!r} does not touch the fluid. Remove it.")
         if self.probes:
             probes = np.array(self.probes)
             outside = np.setdiff1d(np.arange(len(probes)), locate(mesh, probes)[0])

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vempar import checks
 from vempar.arrays import Floats
+from vempar.assembly.state import Totals
 from vempar.errors import InputError, unknown_name
-from vempar.files import PathLike
+from vempar.files import PathLike, file_name
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, resolve, together
 from vempar.parallel.partition import distribute
+from vempar.results import walls
 from vempar.results.checkpoint import FINISHED, RUNNING, open_checkpoint
-from vempar.results.fields import COLUMNS, Fields
+from vempar.results.fields import Fields
+from vempar.results.figures import torque
+from vempar.results.frames import HISTORY
 from vempar.results.output import Output, output_to
 from vempar.results.report import Report, outside_error
 from vempar.results.vtu import vtu_text
@@ -32,21 +38,45 @@ class Solution:
     """
 
     def __init__(
-        self, fields: Fields, record: dict[str, Any], cell_data: dict[str, Any], report: Report
+        self,
+        fields: Fields,
+        record: dict[str, Any],
+        arrays: dict[str, Any],
+        report: Report,
+        past: Sequence[Floats] = (),
     ) -> None:
-        self._fields, self._record, self._cell_data, self._report = fields, record, cell_data, report
+        """The `record`, the `arrays` and the `past` are those of its checkpoint."""
+        self._fields, self._record, self._arrays, self._report, self._past = (
+            fields,
+            record,
+            arrays,
+            report,
+            past,
+        )
         self._comm = fields.state.comm
         self.summary: dict[str, Any] = record.setdefault("summary", {})
 
     @property
     def mesh(self) -> Mesh | None:
         """The whole (last) mesh on rank 0, and None on the others."""
-        return self._fields.state.mesh
+        return self._fields.mesh
+
+    @property
+    def time(self) -> float | None:
+        """The time of this solution, or None for a steady one."""
+        return self._fields.state.meaning.time
+
+    @property
+    def history(self) -> dict[str, Floats]:
+        """The columns of `history.csv`, by name; empty for a steady solution."""
+        if "history" not in self._arrays:
+            return {}
+        return dict(zip(self._record["clock"]["columns"], self._arrays["history"].T, strict=True))
 
     @property
     def indicator(self) -> Floats | None:
         """The error indicator of each cell of `mesh` on rank 0, and None on the others."""
-        return self._cell_data.get("indicator")
+        return self._arrays.get("cell_indicator")
 
     @property
     def errors(self) -> dict[str, float]:
@@ -69,15 +99,25 @@ class Solution:
         """(...) ∂v/∂x − ∂u/∂y."""
         return self.field("vorticity", points)
 
+    def temperature(self, points: ArrayLike) -> Floats:
+        """(...) the temperature, of degree k + 1."""
+        return self.field("temperature", points)
+
+    def stream_function(self, points: ArrayLike) -> Floats:
+        """(...) ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x. It is zero at the mesh's lowest leftmost point."""
+        return self.field("stream_function", points)
+
     def field(self, name: str, points: ArrayLike) -> Floats:
-        """A field by its name: u_high, u_hat, p_hat, sigma_hat, sigma_tilde or vorticity."""
+        """A field by its name.
+
+        The names are u_high, u_hat, p_hat, sigma_hat, sigma_tilde, gradient, vorticity, temperature and
+        stream_function.
+        """
         with together(self._comm):
-            if name not in COLUMNS:
-                raise unknown_name("field", name, COLUMNS)
             array = _as_points(points)
         flat = array.reshape(-1, 2)
-        values = self._fields.at(flat)
-        column, sent = self._comm.bcast(None if values is None else (values[:, COLUMNS[name]], flat))
+        values = self._fields.at(flat, [name])
+        column, sent = self._comm.bcast(None if values is None else (values[name], flat))
         with together(self._comm):
             if not np.array_equal(sent, flat):
                 raise InputError("the ranks ask for different points. Give every rank the same ones.")
@@ -88,11 +128,30 @@ class Solution:
 
     def force(self, boundary: str | int) -> Floats:
         """(2,) the force of the fluid on a boundary, per unit depth."""
-        return np.array(self._totals(boundary)[:2])
+        return np.array(self._totals(boundary, "force_x")[:2])
+
+    def torque(self, boundary: str | int, centre: Sequence[float] = (0, 0)) -> float:
+        """The fluid's counter-clockwise torque on a boundary about the centre, per unit depth."""
+        return torque(self._totals(boundary, "torque"), *checks.point("centre", centre))
+
+    def mean_pressure(self, boundary: str | int) -> float:
+        """The mean of the pressure along a boundary."""
+        return cast(float, self._totals(boundary, "pressure").pressure)
+
+    def heat_flow(self, boundary: str | int) -> float:
+        """The heat that is conducted into the fluid through a boundary, per unit depth."""
+        return cast(float, self._totals(boundary, "heat_flow").heat_flow)
+
+    def wall(self, boundary: str | int) -> dict[str, Floats]:
+        """The distance, x, y, pressure and shear along one of the report's `walls`."""
+        names = list(self.summary.get("walls", {}))
+        if str(boundary) not in names:
+            raise InputError(f"{unknown_name('wall', str(boundary), names)} Name it in Report(walls=[...]).")
+        return dict(zip(walls.COLUMNS, self._arrays[f"wall_{names.index(str(boundary))}"].T, strict=True))
 
     def flux(self, boundary: str | int) -> float:
         """The volume flux out through a boundary, per unit depth."""
-        return self._totals(boundary)[2]
+        return self._totals(boundary, "flux").flux
 
     def write(self, folder: PathLike) -> None:
         """Write `solution.vtu`, `summary.json`, the checkpoint, and the report's lines and pictures."""
@@ -105,22 +164,40 @@ class Solution:
         with output_to(self._comm, folder) as output:
             return output.pictures(self._fields, self._cell_data)
 
+    @property
+    def _cell_data(self) -> dict[str, Any]:
+        return {name[5:]: values for name, values in self._arrays.items() if name.startswith("cell_")}
+
     def _stage_fields(self, output: Output) -> None:
         output.text("solution.vtu", vtu_text(self._fields, self._cell_data, self._report.subdivide))
         for name, line in self._report.lines.items():
             output.line(name, line, self._fields)
+        for index, name in enumerate(self.summary.get("walls", {})):
+            output.table(f"wall-{file_name(name)}.csv", walls.COLUMNS, self._arrays[f"wall_{index}"])
+        if "history" in self._arrays:
+            output.table(HISTORY, self._record["clock"]["columns"], self._arrays["history"])
         if self._report.pictures:
             output.pictures(self._fields, self._cell_data)
 
     def _stage_record(self, output: Output) -> None:
-        output.checkpoint(FINISHED, self._fields.state, self._record, self._cell_data)
+        self._stage_checkpoint(output, FINISHED)
         output.json("summary.json", self.summary)
 
-    def _totals(self, boundary: str | int) -> list[float]:
-        totals = self._record["totals"]
-        if str(boundary) not in totals:
-            raise unknown_name("boundary", str(boundary), totals)
-        return totals[str(boundary)]
+    def _stage_checkpoint(self, output: Output, name: str) -> None:
+        output.checkpoint(name, self.mesh, self._fields.state, self._record, self._arrays, self._past)
+
+    def _totals(self, boundary: str | int, needed: str) -> Totals:
+        known = self._record["totals"]
+        if str(boundary) not in known:
+            raise unknown_name("boundary", str(boundary), known)
+        totals = Totals(*known[str(boundary)])
+        if getattr(totals, needed) is None:
+            raise InputError(
+                f"this solution has no {needed.removesuffix('_x').replace('_', ' ')} on {str(boundary)!r}. "
+                "An open curve has only a flux, the mixed formulation only forces and fluxes, and a heat "
+                "flow needs heat."
+            )
+        return totals
 
 
 def load(source: PathLike, *, comm: Comm | None = None) -> Solution:
@@ -131,8 +208,13 @@ def load(source: PathLike, *, comm: Comm | None = None) -> Solution:
         raise InputError(
             f"the run in {str(checkpoint.path)!r} is unfinished. Finish it with --restart first."
         )
-    fields = Fields.of(checkpoint.state(distribute(comm, checkpoint.mesh)))
-    return Solution(fields, checkpoint.record, checkpoint.cell_data, Report())
+    part, arrays = distribute(comm, checkpoint.mesh), checkpoint.arrays
+    arrays |= comm.bcast({name: array for name, array in arrays.items() if not name.startswith("cell_")})
+    levels = range(1, len(checkpoint.record.get("clock", {}).get("times", ())))
+    past = [checkpoint.values(part, level) for level in levels]
+    return Solution(
+        Fields(checkpoint.state(part), checkpoint.mesh), checkpoint.record, arrays, Report(), past
+    )
 
 
 def _as_points(points: ArrayLike) -> Floats:

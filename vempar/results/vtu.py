@@ -10,12 +10,12 @@ import numpy as np
 from vempar.arrays import Floats, Ints, ranges
 from vempar.elements.batches import batches
 from vempar.elements.quadrature import polygon_rule
+from vempar.elements.unknowns import POINT
 from vempar.mesh.formats.vtk_cells import TRIANGLE
 from vempar.mesh.formats.vtu_stream import Column, grid_document, mesh_document
 from vempar.mesh.triangulate import triangulate
 from vempar.parallel.exchange import blocks_in_order
-from vempar.parallel.numbering import POINT
-from vempar.results.fields import COLUMNS, Fields
+from vempar.results.fields import Fields
 
 # ParaView takes vectors and tensors in three dimensions: the places of each field's components.
 _ARRAYS = {
@@ -23,62 +23,74 @@ _ARRAYS = {
     "pressure": ("p_hat", 1, [0]),
     "pseudostress": ("sigma_hat", 9, [0, 1, 3, 4]),
     "vorticity": ("vorticity", 1, [0]),
+    "temperature": ("temperature", 1, [0]),
+    "stream_function": ("stream_function", 1, [0]),
 }
 
 
-def vtu_text(fields: Fields, cell_data: dict[str, Any], subdivide: int) -> Iterator[str]:
+def vtu_text(
+    fields: Fields, cell_data: dict[str, Any], subdivide: int, *, stress: bool = True
+) -> Iterator[str]:
     """The file's text on rank 0, which has `cell_data`. All ranks must run through it together."""
-    comm = fields.state.comm
-    streams, text = _subdivided(fields, cell_data, subdivide) if subdivide else _polygons(fields, cell_data)
-    if comm.rank == 0:
-        yield from text
-    for stream in streams:
-        for _ in stream:
-            pass
+    names = [
+        name for name in _ARRAYS if _ARRAYS[name][0] in fields.names and (stress or name != "pseudostress")
+    ]
+    fields.require([_ARRAYS[name][0] for name in names])
+    streams, text = (
+        _subdivided(fields, names, cell_data, subdivide) if subdivide else _polygons(fields, names, cell_data)
+    )
+
+    def pieces() -> Iterator[str]:
+        if fields.state.comm.rank == 0:
+            yield from text
+        for stream in streams:
+            for _ in stream:
+                pass
+
+    return pieces()
 
 
-def _polygons(fields: Fields, cell_data: dict[str, Any]) -> tuple[list[Iterator[Any]], Iterator[str]]:
+def _polygons(
+    fields: Fields, names: list[str], cell_data: dict[str, Any]
+) -> tuple[list[Iterator[Any]], Iterator[str]]:
     """At the points, the mean over the cells that meet there; on the cells, their means."""
-    state = fields.state
-    part, width = state.part, COLUMNS["p_hat"].stop
+    state, sources = fields.state, [_ARRAYS[name][0] for name in names]
+    part, width = state.part, sum(len(_ARRAYS[name][2]) for name in names)
     sums, means = np.zeros((part.mesh.n_points, width)), np.zeros((part.mesh.n_cells, width))
     for batch in batches(part.mesh, state.meaning.degree):
-        np.add.at(sums, batch.vertices, fields.on_cells(batch.cells, batch.polygons))
+        shares = fields.weights[batch.cells, None, None]
+        np.add.at(sums, batch.vertices, shares * fields.on_cells(batch.cells, batch.polygons, sources))
         points, weights = polygon_rule(_triangles(batch.polygons), 2 * state.meaning.degree + 1)
-        means[batch.cells] = (weights[:, None] @ fields.on_cells(batch.cells, points))[:, 0]
-    meeting = np.bincount(part.mesh.vertices, minlength=part.mesh.n_points)[:, None]
-    n_points, _, n_cells = part.owned_counts.sum(axis=0).tolist()
+        means[batch.cells] = (weights[:, None] @ fields.on_cells(batch.cells, points, sources))[:, 0]
+    meeting = np.bincount(part.mesh.vertices, fields.weights[part.mesh._corner_cells], part.mesh.n_points)[
+        :, None
+    ]
+    n_points, _, n_cells = part.whole_counts
 
     def averaged(name: str) -> Iterator[Any]:
-        rows = np.hstack([_components(name, sums), meeting])
+        rows = np.hstack([_components(name, names, sums), meeting])
         for block in blocks_in_order(state.comm, n_points, part.ids[POINT], rows):
             yield None if block is None else block[:, :-1] / block[:, -1:]
 
-    on_points = [Column(name, "Float64", n_points, _ARRAYS[name][1], averaged(name)) for name in _ARRAYS]
-    on_cells = [
-        Column(
-            name,
-            "Float64",
-            n_cells,
-            size,
-            blocks_in_order(state.comm, n_cells, part.cells, _components(name, means)),
-        )
-        for name, (_, size, _) in _ARRAYS.items()
-    ]
+    def by_cell(name: str) -> Iterator[Any]:
+        return blocks_in_order(state.comm, n_cells, part.cells, _components(name, names, means))
+
+    on_points = [Column(name, "Float64", n_points, _ARRAYS[name][1], averaged(name)) for name in names]
+    on_cells = [Column(name, "Float64", n_cells, _ARRAYS[name][1], by_cell(name)) for name in names]
     streams = [column.blocks for column in on_points + on_cells]
-    if state.mesh is None:
+    if fields.mesh is None:
         return streams, iter(())
     return streams, mesh_document(
-        state.mesh, on_points, on_cells + [Column.of(*item) for item in cell_data.items()]
+        fields.mesh, on_points, on_cells + [Column.of(*item) for item in cell_data.items()]
     )
 
 
 def _subdivided(
-    fields: Fields, cell_data: dict[str, Any], parts: int
+    fields: Fields, names: list[str], cell_data: dict[str, Any], parts: int
 ) -> tuple[list[Iterator[Any]], Iterator[str]]:
     """Each cell as small triangles with points of their own, so that the polynomials and their jumps show."""
     state = fields.state
-    part, mesh = state.part, state.mesh
+    part, mesh = state.part, fields.mesh
     lattice, pieces = _lattice(parts)
     counts = part.mesh.cell_sizes - 2
     cells = np.repeat(np.arange(part.mesh.n_cells), counts)
@@ -89,14 +101,14 @@ def _subdivided(
     starts = state.comm.bcast(mesh and mesh.offsets - 2 * np.arange(mesh.n_cells + 1))
     ids, count = ranges(starts[part.cells], counts), int(starts[-1])
     points = lattice @ triangles
-    values = fields.on_cells(cells, points)
+    values = fields.on_cells(cells, points, [_ARRAYS[name][0] for name in names])
 
     def column(name: str, rows: Floats) -> Column:
         blocks = blocks_in_order(state.comm, count, ids, rows)
         return Column(name, "Float64", count * len(lattice), rows.shape[-1], blocks)
 
     coordinates = column("Points", np.pad(points, ((0, 0), (0, 0), (0, 1))))
-    on_points = [column(name, _components(name, values)) for name in _ARRAYS]
+    on_points = [column(name, _components(name, names, values)) for name in names]
     streams = [column.blocks for column in (coordinates, *on_points)]
     if mesh is None:
         return streams, iter(())
@@ -110,10 +122,12 @@ def _subdivided(
     return streams, grid_document(coordinates, topology, [], on_points, on_cells)
 
 
-def _components(name: str, values: Floats) -> Floats:
-    field, size, places = _ARRAYS[name]
+def _components(name: str, names: list[str], values: Floats) -> Floats:
+    """One array, from the values of all that are named."""
+    _, size, places = _ARRAYS[name]
+    first = sum(len(_ARRAYS[other][2]) for other in names[: names.index(name)])
     result = np.zeros((*values.shape[:-1], size))
-    result[..., places] = values[..., COLUMNS[field]]
+    result[..., places] = values[..., first : first + len(places)]
     return result
 
 

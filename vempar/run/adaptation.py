@@ -1,23 +1,53 @@
-"""Whether to refine, and where."""
+"""Solve, estimate, mark and refine, until done."""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints
+from vempar.domain.preparation import prepare
 from vempar.errors import InputError
+from vempar.formulations.base import Guess
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine_with_parents
 from vempar.parallel.comm import on_root
-from vempar.parallel.numbering import Numbering
+from vempar.results.figures import BY_BOUNDARY
 from vempar.results.solution import Solution
-from vempar.run.journal import Journal
+from vempar.run.evaluation import evaluate
+from vempar.run.job import Job
+from vempar.run.request import Request
+from vempar.run.stage import Stage, set_stage
+from vempar.run.starts import carried_over
+from vempar.run.steady import solve_steady
+from vempar.solvers.settings import Adapt
+
+_RECORDED = ("cells", "unknowns", "estimate", "relative_estimate", *BY_BOUNDARY, "probes")
 
 
-def next_mesh(journal: Journal, solution: Solution) -> tuple[Mesh | None, Ints | None]:
-    """The refined mesh on rank 0, and on all ranks each new cell's parent. No parents means stop."""
-    mesh, parents = on_root(journal.comm, lambda: _refined(journal, solution)) or (None, None)
-    return mesh, journal.comm.bcast(parents)
+def adapt(job: Job, request: Request, stage: Stage, guess: Guess | None) -> tuple[Stage, Solution]:
+    """The last stage and its solution. Without `request.adapt` there is only the first."""
+    progress, settings = job.progress, request.adapt
+    while True:
+        job.facts = dict(stage.facts)
+        solution = evaluate(job, stage, solve_steady(job, stage, guess), request.report)
+        if settings is None:
+            return stage, solution
+        summary = solution.summary
+        entry = {key: summary[key] for key in _RECORDED} | {"errors": solution.errors}
+        summary["adaptation"] = [*job.history, entry]
+        progress.say(f"adaptation {len(job.history)}: estimate {summary['estimate']:.4e}")
+        with progress.phase("adaptation"):
+            mesh, parents = on_root(job.comm, partial(_refined, job, settings, stage, solution)) or (
+                None,
+                None,
+            )
+            if (parents := job.comm.bcast(parents)) is None:
+                return stage, solution
+            job.history.append(entry)
+            stage = set_stage(job.comm, request, stage.formulation, mesh, progress)
+            guess = carried_over(solution._fields, stage, parents[stage.problem.part.cells])
 
 
 def doerfler(indicator: Floats, fraction: float) -> Bools:
@@ -28,21 +58,23 @@ def doerfler(indicator: Floats, fraction: float) -> Bools:
     return indicator >= falling[np.searchsorted(shares, fraction * shares[-1])] * (1 - 1e-4)
 
 
-def _refined(journal: Journal, solution: Solution) -> tuple[Mesh, Ints] | None:
-    adapt, say = journal.request.adapt, journal.progress.say
-    assert adapt is not None and solution.mesh is not None and solution.indicator is not None
-    if len(journal.history) >= adapt.steps:
+def _refined(job: Job, settings: Adapt, stage: Stage, solution: Solution) -> tuple[Mesh, Ints] | None:
+    """The next mesh and the parent of each of its cells, or None to stop."""
+    say, flow, formulation = job.progress.say, stage.problem.flow, stage.formulation
+    assert solution.mesh is not None and solution.indicator is not None
+    if len(job.history) >= settings.steps:
         return None
-    if solution.summary["estimate"] <= (adapt.tolerance or 0):
+    if solution.summary["estimate"] <= (settings.tolerance or 0):
         say("adaptation ends: the estimate is within the tolerance")
         return None
     try:
-        mesh, parents = refine_with_parents(solution.mesh, doerfler(solution.indicator, adapt.fraction))
+        mesh, parents = refine_with_parents(solution.mesh, doerfler(solution.indicator, settings.fraction))
     except InputError as error:
         say(f"adaptation ends: {error}")
         return None
-    unknowns = Numbering.of(mesh, journal.request.degree).unknowns
-    if adapt.max_unknowns is not None and unknowns > adapt.max_unknowns:
+    mesh = prepare(mesh, flow, curved=formulation.curved)
+    unknowns = formulation.unknowns(mesh, stage.problem.degree, flow.heat is not None)
+    if settings.max_unknowns is not None and unknowns > settings.max_unknowns:
         say(f"adaptation ends: the next mesh would have {unknowns:,} unknowns, over the budget")
         return None
     return mesh, parents

@@ -8,17 +8,20 @@ from typing import Any, TextIO
 import numpy as np
 
 from vempar.files import PathLike
-from vempar.flow.problem import Flow
-from vempar.flow.weights import Weights
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, resolve, together
 from vempar.parallel.launch import one_thread
 from vempar.parallel.signals import StopRequest
+from vempar.problem.flow import Flow
+from vempar.problem.time import Time
+from vempar.problem.weights import Weights
 from vempar.progress import Progress
 from vempar.results.report import Report
 from vempar.results.solution import Solution
+from vempar.run.job import Job
 from vempar.run.request import Request
 from vempar.run.sequence import run
+from vempar.solvers.engines import choose_engine
 from vempar.solvers.settings import Adapt, Solver
 
 
@@ -27,9 +30,12 @@ def solve(
     flow: Flow,
     *,
     degree: int = 1,
+    formulation: str = "auto",
     weights: str | Weights = "balanced",
     solver: str | Solver = "direct",
     adapt: int | Adapt | None = None,
+    time: Time | None = None,
+    on_step: Callable[[Solution], object] | None = None,
     report: Report | None = None,
     output: PathLike | None = None,
     restart: PathLike | None = None,
@@ -43,9 +49,13 @@ def solve(
         mesh: only rank 0's counts. A function that makes the mesh is called on rank 0 alone.
         flow: the problem.
         degree: the paper's k.
-        weights: "balanced", "paper", or `Weights`.
+        formulation: "solenoidal", the paper's "mixed", or "auto" for the first, unless a setting
+            needs the other.
+        weights: "balanced", "paper", or `Weights`, for the mixed formulation.
         solver: "direct", "fieldsplit", or `Solver`.
         adapt: a number of refinements, or `Adapt`.
+        time: makes the flow unsteady. The result is the solution at its end.
+        on_step: is given the solution of each time step, on all ranks.
         report: forces, probes and lines for the summary and the output.
         output: a folder for a checkpoint after every step, and for the results.
         restart: an output folder or a checkpoint to start from.
@@ -64,11 +74,19 @@ def solve(
             request = Request(
                 flow,
                 degree,
+                formulation,
                 weights if isinstance(weights, Weights) else Weights(weights),
                 solver if isinstance(solver, Solver) else Solver(solver),
                 adapt if isinstance(adapt, Adapt | None) else Adapt(adapt),
+                time,
+                on_step,
                 Report() if report is None else report,
-                output,
                 case,
             )
-        return run(comm, request, mesh, restart, progress, stop)
+        engine = choose_engine(request.solver, comm)
+        return run(
+            Job(comm, engine, request.solver, output, progress, stop, request.described()),
+            request,
+            mesh,
+            restart,
+        )

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from vempar import checks
-from vempar.files import PathLike
-from vempar.flow.problem import Flow
-from vempar.flow.weights import Weights
+from vempar.errors import InputError
+from vempar.formulations import chosen
+from vempar.formulations.base import Formulation
 from vempar.limits import MAX_DEGREE
+from vempar.problem.flow import Flow
+from vempar.problem.time import Time
+from vempar.problem.weights import Weights
 from vempar.results.report import Report
+from vempar.results.solution import Solution
 from vempar.solvers.settings import Adapt, Solver
 
 
@@ -20,18 +24,43 @@ from vempar.solvers.settings import Adapt, Solver
 class Request:
     flow: Flow
     degree: int
+    formulation: str
     weights: Weights
     solver: Solver
     adapt: Adapt | None
+    time: Time | None
+    on_step: Callable[[Solution], object] | None
     report: Report
-    output: PathLike | None
     case: Mapping[str, Any] | None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "degree", checks.integer("degree", self.degree, 0, MAX_DEGREE))
-        for key, kind in (("flow", Flow), ("report", Report)):
+        for key, kind in (("flow", Flow), ("report", Report), ("time", Time))[: 2 + (self.time is not None)]:
             if not isinstance(getattr(self, key), kind):
                 raise checks.refusal(key, f"a vempar.{kind.__name__}", getattr(self, key))
+        if self.on_step is not None and not (callable(self.on_step) and self.time):
+            raise InputError(
+                "'on_step' must be a function of a solution, in a run in time. Give both, or drop it."
+            )
+        if self.time and self.adapt and self.adapt.steps:
+            raise InputError(
+                "a run in time keeps its mesh, so it cannot adapt. Adapt a steady run first, and start the "
+                "run in time from it with --restart."
+            )
+        if self.report.heat_flows and self.flow.heat is None:
+            raise InputError(
+                "'report.heat_flows' needs a flow with heat. Add a [heat] section, or drop that key."
+            )
+        if self.time and self.report.since > self.time.end:
+            raise InputError(
+                "'report.since' lies after 'time.end', which leaves no statistics. Make it smaller."
+            )
+
+    def vetted_formulation(self) -> tuple[Formulation, list[str]]:
+        """The formulation to use, and its notes on the settings that it ignores."""
+        formulation = chosen(self.formulation, self.degree, self.weights, self.solver)()
+        features = self.report._beyond_the_mixed + ["time"] * (self.time is not None)
+        return formulation, formulation.vet(self.flow, self.degree, self.weights, self.solver, features)
 
     def described(self) -> dict[str, Any]:
         """The options and the case, as plain JSON values."""
@@ -40,17 +69,16 @@ class Request:
         parts: dict[str, Any] = {"weights": self.weights, "solver": self.solver, "adapt": self.adapt}
         options = {
             "degree": self.degree,
+            "formulation": self.formulation,
             **fluid,
             **{key: part and asdict(part) for key, part in parts.items()},
+            "time": self.time
+            and {key: getattr(self.time, key) for key in ("end", "step", "tolerance", "every")},
         }
         return json.loads(json.dumps({"options": options, "case": self.case}, default=_plain))
 
 
 def _plain(value: Any) -> Any:
-    return (
-        value.tolist()
-        if hasattr(value, "tolist")
-        else dict(value)
-        if isinstance(value, Mapping)
-        else str(value)
-    )
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)

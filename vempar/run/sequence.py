@@ -1,165 +1,110 @@
-"""The order of a run: check, restart, then solve, estimate and refine until done, and write."""
+"""The order of a run: check the input, restart, solve, check the answer, and write."""
 
 from __future__ import annotations
 
 import importlib
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from vempar import checks
+from vempar.domain.preparation import prepare
 from vempar.errors import ConvergenceError, InputError, Interrupted
 from vempar.files import PathLike, require_writable
+from vempar.formulations.base import Formulation
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair import require_one_piece
-from vempar.parallel.comm import Comm, from_root, on_root, total
-from vempar.parallel.signals import StopRequest
+from vempar.parallel.comm import from_root, on_root
 from vempar.progress import Progress
-from vempar.results.checkpoint import RUNNING, open_checkpoint
-from vempar.results.estimator import indicator
-from vempar.results.fields import Fields
-from vempar.results.forces import boundary_totals
-from vempar.results.norms import Errors
+from vempar.results.checkpoint import RUNNING, Checkpoint, open_checkpoint
 from vempar.results.output import output_to
 from vempar.results.solution import Solution
-from vempar.results.state import CellState, State
-from vempar.results.transfer import transfer
-from vempar.run.adaptation import next_mesh
-from vempar.run.journal import Journal
+from vempar.run.adaptation import adapt
+from vempar.run.check import check
+from vempar.run.evolution import evolve
+from vempar.run.job import Job
 from vempar.run.request import Request
-from vempar.run.stage import Guess, Stage
-from vempar.solvers.engines import choose_engine
+from vempar.run.stage import Stage, set_stage
+from vempar.run.starts import restored
+from vempar.run.steady import solvers
+
+MeshSource = Mesh | Callable[[], Mesh] | None
 
 
-def run(
-    comm: Comm,
-    request: Request,
-    source: Mesh | Callable[[], Mesh] | None,
-    restart: PathLike | None,
-    progress: Progress,
-    stop: StopRequest,
-) -> Solution:
-    journal = Journal(comm, request, choose_engine(request.solver, comm), progress, stop)
-    progress.say(f"engine: {journal.engine} on {comm.size} rank{'s' * (comm.size > 1)}")
+def run(job: Job, request: Request, source: MeshSource, restart: PathLike | None) -> Solution:
+    comm, progress = job.comm, job.progress
+    formulation, notes = request.vetted_formulation()
+    progress.say(f"engine: {job.engine} on {comm.size} rank{'s' * (comm.size > 1)}")
+    for note in notes:
+        progress.say(f"note: {note}")
     with progress.phase("mesh"):
         # Every rank needs it later, and the others would now only wait for rank 0.
         importlib.import_module("scipy.sparse")
-        mesh: Any = on_root(comm, lambda: _checked_mesh(source, progress))
-        journal.origin = from_root(comm, lambda: mesh.fingerprint)
-    stage, guess = (Stage(journal, mesh), None) if restart is None else _resume(journal, mesh, restart)
-    if (folder := request.output) is not None:
+        mesh: Any = on_root(comm, lambda: _prepared(source, request, formulation, progress))
+        job.origin = from_root(comm, lambda: mesh.fingerprint)
+    checkpoint = None if restart is None else open_checkpoint(comm, restart, prefer_running=True)
+    if (folder := job.output) is not None:
         on_root(comm, lambda: require_writable(folder))
 
     try:
-        solution = _adapt(journal, stage, guess)
+        if checkpoint is not None:
+            mesh = _resumed_mesh(job, request, formulation, mesh, checkpoint)
+        stage, solution = _solve(
+            job, request, set_stage(comm, request, formulation, mesh, progress), checkpoint
+        )
+        if request.report.check:
+            check(job, stage, solution, request.report, request.time)
     except (ConvergenceError, Interrupted) as error:
-        error.summary = journal.summary(converged=False)
+        error.summary = job.summary(converged=False)
+        if error.solution is not None:
+            kept = ("unfinished", "load_share", "time", "time_steps", "warnings")
+            error.summary |= {key: value for key, value in error.solution.summary.items() if key in kept}
         raise
 
-    solution.summary |= journal.costs()
+    solution.summary |= job.costs()
     if folder is not None:
         with progress.phase("output"), output_to(comm, folder, obsolete=[RUNNING]) as output:
             solution._stage_fields(output)
-            solution.summary |= journal.costs()
+            solution.summary |= job.costs()
             solution._stage_record(output)
     seconds = ", ".join(f"{name} {value:.2f}" for name, value in solution.summary["seconds"].items())
     progress.say(f"seconds: {seconds}")
     return solution
 
 
-def _checked_mesh(source: Mesh | Callable[[], Mesh] | None, progress: Progress) -> Mesh:
+def _solve(job: Job, request: Request, stage: Stage, checkpoint: Checkpoint | None) -> tuple[Stage, Solution]:
+    job.facts = dict(stage.facts)
+    if request.time is not None:
+        return stage, evolve(job, stage, request.time, request.report, checkpoint, request.on_step)
+    return adapt(job, request, stage, restored(checkpoint, stage) if checkpoint else None)
+
+
+def _prepared(source: MeshSource, request: Request, formulation: Formulation, progress: Progress) -> Mesh:
     mesh = source() if callable(source) else source
     if not isinstance(mesh, Mesh):
         raise checks.refusal("mesh", "a mesh from vempar.mesh, such as vempar.mesh.read(path)", mesh)
     require_one_piece(mesh)
+    mesh = prepare(mesh, request.flow, curved=formulation.curved)
     for note in mesh.notes:
         progress.say(f"note: {note}")
     return mesh
 
 
-def _resume(journal: Journal, mesh: Mesh | None, restart: PathLike) -> tuple[Stage, Guess]:
-    comm, request = journal.comm, journal.request
-    checkpoint = open_checkpoint(comm, restart, prefer_running=True)
-    record, saved = checkpoint.record, checkpoint.mesh
+def _resumed_mesh(
+    job: Job, request: Request, formulation: Formulation, mesh: Mesh | None, checkpoint: Checkpoint
+) -> Mesh | None:
+    """The case's own mesh, or the one that the checkpoint's run had refined it to."""
+    comm, saved = job.comm, checkpoint.mesh
     fingerprint, cells = comm.bcast(saved and (saved.fingerprint, saved.n_cells))
-    if journal.origin != fingerprint:
-        if journal.origin != record["origin"]:
-            raise InputError(
-                f"the checkpoint {str(checkpoint.path)!r} belongs to another mesh, of {cells:,} cells. "
-                "Give the mesh that it was made with, or drop --restart."
-            )
-        mesh, journal.history = saved, record["history"]
-    if (
-        checkpoint.meaning.viscosity == request.flow.viscosity
-        and record["case"] == request.described()["case"]
-    ):
-        journal.found_speed = record["found_speed"]
-    journal.progress.say(f"restart: from {str(checkpoint.path)!r}")
-    stage = Stage(journal, mesh)
-    state = checkpoint.state(stage.part)
-    values = state.values
-    if checkpoint.meaning.degree != request.degree:
-        values = transfer(Fields.of(state), stage.part, stage.part.cells, request.degree)
-    return stage, Guess(values, checkpoint.meaning)
-
-
-def _adapt(journal: Journal, stage: Stage, guess: Guess | None) -> Solution:
-    adapt, progress = journal.request.adapt, journal.progress
-    while True:
-        state = stage.solve(guess)
-        with progress.phase("results"):
-            solution = _evaluate(journal, stage, state)
-        if adapt is None:
-            return solution
-        summary = solution.summary
-        entry = {key: summary[key] for key in ("cells", "unknowns", "estimate", "forces", "probes")}
-        entry["errors"] = solution.errors
-        summary["adaptation"] = [*journal.history, entry]
-        progress.say(f"adaptation {len(journal.history)}: estimate {summary['estimate']:.4e}")
-        with progress.phase("adaptation"):
-            mesh, parents = next_mesh(journal, solution)
-            if parents is None:
-                return solution
-            journal.history.append(entry)
-            stage = Stage(journal, mesh)
-            values = transfer(solution._fields, stage.part, parents[stage.part.cells], state.meaning.degree)
-            guess = Guess(values, state.meaning)
-
-
-def _evaluate(journal: Journal, stage: Stage, state: State) -> Solution:
-    comm, request, report = journal.comm, journal.request, journal.request.report
-    errors = request.flow.exact and Errors(state, request.flow.exact)
-    indicators = np.zeros(state.part.mesh.n_cells)
-
-    def visit(cell: CellState) -> None:
-        indicators[cell.batch.cells] = indicator(cell, state, stage.scheme)
-        if errors:
-            errors.add(cell)
-
-    fields = Fields.of(state, visit)
-    cell_data = {}
-    if pieces := comm.gather((state.part.cells, indicators)):
-        cells, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
-        order = np.argsort(cells)
-        ranks = np.repeat(np.arange(comm.size), [len(piece[0]) for piece in pieces])
-        cell_data = {"indicator": values[order], "rank": ranks[order]}
-    totals = boundary_totals(state, stage.scheme.boundary, fields.constant)
-    solution = Solution(fields, journal.record() | {"totals": totals}, cell_data, report)
-
-    results: dict[str, Any] = {"errors": errors.finish()} if errors else {}
-    results["estimate"] = math.sqrt(total(comm, indicators @ indicators))
-    # Every unknown enters the estimate.
-    if not math.isfinite(results["estimate"]):
-        raise ConvergenceError("the solution is NaN or overflows. Check the size of the data.")
-    results["forces"] = {name: totals[name][:2] for name in report.forces}
-    results["fluxes"] = {name: totals[name][2] for name in report.fluxes}
-    results["probes"] = []
-    if report.probes:
-        samples = solution.velocity(report.probes).tolist(), solution.pressure(report.probes).tolist()
-        for point, u, p in zip(report.probes, *samples, strict=True):
-            results["probes"].append({"point": list(point), "velocity": u, "pressure": p})
-    journal.facts |= results
-    solution.summary |= journal.summary(converged=True)
-    return solution
+    if job.origin not in (fingerprint, checkpoint.record["origin"]):
+        raise InputError(
+            f"the checkpoint {str(checkpoint.path)!r} belongs to another mesh, of {cells:,} cells. "
+            "Give the mesh that it was made with, or drop --restart."
+        )
+    job.progress.say(f"restart: from {str(checkpoint.path)!r}")
+    if job.origin == fingerprint:
+        return mesh
+    # Nothing that shapes the answer is taken from the checkpoint, whose data may have been different.
+    first = set_stage(comm, request, formulation, mesh, Progress())
+    formulation.calibrate(first.problem, solvers(job, first, aside=True))
+    job.history = checkpoint.record["history"]
+    return on_root(comm, lambda: prepare(saved, request.flow, curved=formulation.curved))  # type: ignore[arg-type]

@@ -8,19 +8,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.errors import ConvergenceError
-from vempar.flow.system import System
+from vempar.assembly.system import System
+from vempar.errors import ConvergenceError, place
 from vempar.progress import Progress
-from vempar.solvers.iteration import Engine, Iteration, Outcome
+from vempar.solvers.iteration import ROUND_OFF, Engine, Iteration, Outcome
 from vempar.solvers.settings import Solver
 
-_ROUND_OFF = 10 * float(np.finfo(float).eps)
 # On the way, a solution only has to be a good guess for the next one.
 _STOKES_START_TOLERANCE = 1e-6
 _WAYPOINT_TOLERANCE = 1e-4
 _ROUGH_TOLERANCE = 0.05
 _SMALLEST_STEP = 2e-3
 _MOST_ATTEMPTS = 200
+
+
+class Stall(ConvergenceError):
+    """The continuation can go no further. `y` is the last solution, at the system's present level."""
+
+    y: Floats
 
 
 @dataclass
@@ -45,7 +50,7 @@ class Continuation:
     _has_waypoint: bool = False
 
     def stokes(self, guess: Floats | None = None) -> Floats:
-        system, final = self.system, not self.system.scheme.inertia
+        system, final = self.system, not self.system.nonlinear
         system.level = 1.0 if final else 0.0
         y = np.zeros(system.size) if guess is None else guess
         # The data outweighs the convective terms in the residual, so it takes two more digits.
@@ -66,14 +71,17 @@ class Continuation:
 
     def from_guess(self, y: Floats, level: float) -> Floats:
         """From an approximate solution at some level. If it leads nowhere, from the Stokes flow."""
-        if not self.system.scheme.inertia:
+        if not self.system.nonlinear:
             return self.stokes(y)
         if not level:
             return self.climb(self.stokes(), 0.0)
         y, iteration = self._newton(y, level)
+        # The guess set the target, which must not be easier for having come from a faster flow.
+        if iteration.outcome is Outcome.CONVERGED and self.system.convective_norm(y) < iteration.scale / 10:
+            y, iteration = self._newton(y, level)
         if iteration.outcome is Outcome.CONVERGED:
             return self.climb(y, level)
-        self._refuse_to_continue(iteration)
+        self._refuse_to_continue(iteration, y)
         self.progress.say(f"  {iteration.reason}; starting again from the Stokes flow")
         return self.climb(self.stokes(), 0.0, 1 / 3)
 
@@ -81,7 +89,7 @@ class Continuation:
         """From a solution at some level to the one at level 1. The first step tries this share of the way."""
         step, slope, linear_stalls = share * (1 - level), np.zeros_like(y), 0
         for _ in range(_MOST_ATTEMPTS):
-            if level == 1 or not self.system.scheme.inertia:
+            if level == 1 or not self.system.nonlinear:
                 return y
             aim = 1.0 if 1.2 * abs(step) >= abs(1 - level) else level + step
             reached, iteration = self._newton(y + (aim - level) * slope, aim)
@@ -92,33 +100,38 @@ class Continuation:
                 y, level = reached, aim
                 continue
             linear_stalls += iteration.outcome is Outcome.LINEAR_STALL
-            self._refuse_to_continue(iteration, hopeless=linear_stalls > 1)
+            self._refuse_to_continue(iteration, reached, hopeless=linear_stalls > 1)
             step = (aim - level) / (2 if level else 3)
             if abs(step) < _SMALLEST_STEP * max(level, 1e-3):
                 break
             self.progress.say(f"  {iteration.reason}; continuing in the Reynolds number with a smaller step")
-        reynolds = self.system.scheme.reynolds
-        other_weights = "" if self.system.scheme.balanced else ", or use the 'balanced' weights"
-        raise ConvergenceError(
-            f"the continuation stalled at Re {level * reynolds:.4g} of {reynolds:.4g}: {iteration.reason}. "
-            f"Refine the mesh or raise the degree{other_weights}; or no steady flow exists."
+        stall = Stall(
+            f"the continuation stalled at {100 * level:.3g} % of the case's load: {iteration.reason}. "
+            f"{self._worst(reached)} Refine the mesh there or raise the degree{self.system.advice}. "
+            "If no steady flow exists, solve in time: add a [time] section."
         )
+        stall.y, self.system.level = y, level
+        raise stall
 
-    def _refuse_to_continue(self, iteration: Iteration, hopeless: bool = False) -> None:
+    def _worst(self, y: Floats) -> str:
+        return f"The residual is largest near {place(self.system.worst_place(y))}."
+
+    def _refuse_to_continue(self, iteration: Iteration, y: Floats, hopeless: bool = False) -> None:
         if hopeless or iteration.outcome is Outcome.FAILED:
             raise ConvergenceError(f"Newton's method did not converge: {iteration.reason}.")
         if not self.settings.continuation:
             raise ConvergenceError(
-                f"Newton's method did not converge: {iteration.reason}. Set solver.continuation = true."
+                f"Newton's method did not converge: {iteration.reason}. {self._worst(y)} "
+                "Set solver.continuation = true."
             )
 
     def _newton(self, y: Floats, level: float) -> tuple[Floats, Iteration]:
         system = self.system
         system.level = level
         system.start_from(y)
-        reynolds = level * system.scheme.reynolds
-        share = "" if level == 1 else f" (continuation: {100 * level:.3g} % of the target)"
-        self.progress.say(f"Re {reynolds:.4g}{share}")
+        reynolds = level * system.reynolds
+        share = "the whole load" if level == 1 else f"continuation: {100 * level:.3g} % of the load"
+        self.progress.say(f"Re {reynolds:.4g} ({share})" if reynolds else share)
         tolerance = (
             self.settings.tolerance if level == 1 else max(self.settings.tolerance, _WAYPOINT_TOLERANCE)
         )
@@ -135,7 +148,10 @@ class Continuation:
 
         def observe(iteration: Iteration, iterate: Floats) -> None:
             step, residual = iteration.steps, iteration.norms[-1]
-            iteration.round_off = _ROUND_OFF * norm(iterate)
+            iteration.round_off = ROUND_OFF * norm(iterate)
+            if linear and step:
+                # A load that the pressure takes, such as weight, says nothing of the velocity's size.
+                iteration.target = min(iteration.target, tolerance * self.system.motion_norm(iterate))
             counts = self.tally.linear_iterations
             work = f"  linear iterations {counts[-1]}" if step and counts else ""
             self.progress.say(

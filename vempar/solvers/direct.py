@@ -6,15 +6,17 @@ from typing import Any
 
 from petsc4py import PETSc
 
+from vempar.assembly.system import System
 from vempar.errors import ConvergenceError, InputError
-from vempar.flow.system import System
 from vempar.progress import Progress
+from vempar.solvers.matrix import shifted
 from vempar.solvers.options import Options
 from vempar.solvers.preconditioner import Preconditioner
 
 PACKAGES = ("mumps", "superlu_dist", "strumpack", "mkl_cpardiso")
 _WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
 _CAUSES = dict.fromkeys((-7, -13, -19), "out of memory") | dict.fromkeys((-6, -10), "a singular matrix")
+_ORDERINGS = {"amf": 2, "qamd": 6}
 # A factorisation costs about as much as this many iterations.
 _BREAK_EVEN = 15
 
@@ -24,20 +26,23 @@ class Direct(Preconditioner):
 
     def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
         super().__init__(ksp, system, options, progress)
-        self._package = options.chosen("pc_factor_mat_solver_type") or _best_package(system.comm.size)
+        self._package = options.chosen("pc_factor_mat_solver_type") or best_package(system.comm.size)
         options.default({"pc_type": "lu", "pc_factor_mat_solver_type": self._package, "ksp_max_it": 100})
         if self._package == "mumps":
-            # Pairs of components go in as blocks, which also quarters the graph that MUMPS orders.
-            options.default({"mat_type": "baij"})
+            if system.layout.block_size > 1 or system.layout.multiplier:
+                # Pairs of components go in as blocks, which also quarters the graph that MUMPS orders.
+                options.default({"mat_type": "baij"})
             # The system is scaled already (8), and ScaLAPACK does not pay on a few ranks (13).
             options.default({"8": 0, "13": 4 * (system.comm.size <= 4), "14": 30}, "mat_mumps_icntl_")
-            if not system.scheme.degree and system.layout.whole_size < 200_000:
-                options.default({"mat_mumps_icntl_7": 6})  # ordering well would cost more than it saves
+            if system.ordering:
+                options.default({"mat_mumps_icntl_7": _ORDERINGS[system.ordering]})
         self.description = f"LU by {self._package}"
 
     def set_up(self) -> None:
-        pc = self._ksp.getPC()
-        with self._progress.phase("factorisation"):
+        pc, shift = self._ksp.getPC(), self._system.shift()
+        if shift is not None:
+            self._options.default({"mat_mumps_cntl_1": 0} if self._package == "mumps" else {})
+        with self._progress.phase("factorisation"), shifted(pc.getOperators()[1], shift):
             self._ksp.setUp()
             while self._enlarge_workspace():
                 matrices = pc.getOperators()
@@ -67,7 +72,7 @@ class Direct(Preconditioner):
         return True
 
 
-def _best_package(ranks: int) -> str:
+def best_package(ranks: int) -> str:
     for package in PACKAGES:
         if PETSc.Sys.hasExternalPackage(package):
             return package

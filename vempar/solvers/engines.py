@@ -11,8 +11,8 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
+from vempar.assembly.system import System
 from vempar.errors import InputError
-from vempar.flow.system import System
 from vempar.parallel.comm import Comm, SerialComm, library_name, world
 from vempar.progress import Progress
 from vempar.solvers.iteration import Engine

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
@@ -10,8 +11,13 @@ from typing import Protocol
 
 from vempar.arrays import Floats
 
+ROUND_OFF = 10 * sys.float_info.epsilon
+"""The least residual that the arithmetic allows, over the norm of the unknowns."""
 _NEAR_ROUND_OFF = 100
 _FINEST_LINEAR_TOLERANCE = 1e-11
+# An old Jacobian is renewed when a step with it leaves more than this share of the residual.
+_SLOWEST_CONTRACTION = 0.3
+_FROZEN_LINEAR_TOLERANCE = 1e-2
 
 
 class Outcome(Enum):
@@ -32,6 +38,9 @@ class Iteration:
         round_off: about the least norm that the arithmetic allows.
         observe: is given this record and the iterate after each step, and may update `round_off`.
         linear: whether the problem is linear, so that one accurate step is best.
+        frozen: whether to keep the engine's last Jacobian for as long as the residual falls fast.
+        stale: whether a frozen iteration must renew it at the next step even so.
+        jacobians: how many it has asked for.
     """
 
     scale: float
@@ -40,6 +49,9 @@ class Iteration:
     max_steps: int
     observe: Callable[[Iteration, Floats], None]
     linear: bool = False
+    frozen: bool = False
+    stale: bool = False
+    jacobians: int = 0
     norms: list[float] = field(default_factory=list)
     outcome: Outcome = Outcome.RUNNING
     reason: str = ""
@@ -74,8 +86,17 @@ class Iteration:
         else:
             self.outcome, self.reason = outcome, reason
 
+    def wants_jacobian(self) -> bool:
+        """Asked once before each step."""
+        slow = self.steps > 0 and self.norms[-1] > _SLOWEST_CONTRACTION * self.norms[-2]
+        wanted, self.stale = not self.frozen or self.stale or slow, False
+        self.jacobians += wanted
+        return wanted
+
     def linear_tolerance(self) -> float:
         """No more digits than the quadratic convergence can use, or the target needs."""
+        if self.frozen:
+            return _FROZEN_LINEAR_TOLERANCE
         enough = self.linear_floor / self.norms[-1]
         if self.linear or not self.scale:
             return max(enough, _FINEST_LINEAR_TOLERANCE)

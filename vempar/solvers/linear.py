@@ -9,11 +9,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from vempar.arrays import Floats
+from vempar.assembly.system import System
 from vempar.errors import ConvergenceError
-from vempar.flow.system import System
 from vempar.progress import Progress
 from vempar.solvers.direct import Direct
-from vempar.solvers.fieldsplit import FieldSplit
 from vempar.solvers.matrix import fill, preallocate
 from vempar.solvers.options import Options, constant_name
 from vempar.solvers.preconditioner import Preconditioner
@@ -31,14 +30,20 @@ class LinearSolver:
         self._owned: list[Any] = []
         self._preconditioner: Preconditioner | None = None
         self._iterations_per_digit = math.inf
-        self._holds_stokes = False
+        self._holds_stokes = self._frozen = self._is_new = False
         # The convecting velocity in the matrix, and in the preconditioner.
         self._wind = self._set_up_wind = np.full(2 * system.layout.part.mesh.n_cells, np.nan)
 
     def build(self, method: str) -> None:
         system, options = self._system, self._options
-        kinds: dict[str, type[Preconditioner]] = {"direct": Direct, "lu": Direct, "fieldsplit": FieldSplit}
-        kind = kinds.get(options.chosen("pc_type") or method, Preconditioner)
+        name = options.chosen("pc_type") or method
+        kind = (
+            system.field_split()
+            if name == "fieldsplit"
+            else Direct
+            if name in ("direct", "lu")
+            else Preconditioner
+        )
         self.matrix, self.ksp = PETSc.Mat().create(comm=system.comm), PETSc.KSP().create(comm=system.comm)
         self._owned += [self.ksp, self.matrix]
         self._preconditioner = preconditioner = kind(self.ksp, system, options, self._progress)
@@ -59,11 +64,16 @@ class LinearSolver:
             system.level = level
             self._renew()
 
-    def assemble(self, y: Floats) -> None:
-        inertia = self._system.level * self._system.scheme.inertia
-        if self._holds_stokes and not inertia:
+    def assemble(self, y: Floats, *, frozen: bool = False) -> None:
+        """A `frozen` matrix is to serve many solves, so it gets a preconditioner of its own, once."""
+        system = self._system
+        level = system.level * system.nonlinear
+        if self._holds_stokes and not level and not system.evolving:
             return
-        self._holds_stokes, self._wind = not inertia, inertia * self._system.mean_velocities(y).ravel()
+        self._holds_stokes, self._frozen, self._is_new = not level, frozen, True
+        assert self._preconditioner is not None
+        if self._preconditioner.tolerated_drift:
+            self._wind = level * system.mean_velocities(y).ravel()
         with self._progress.phase("assembly"):
             fill(self.matrix, self._system.layout, self._system.linearise(y))
 
@@ -88,6 +98,8 @@ class LinearSolver:
             ksp.setTolerances(atol=min(enough, 0.1 * norm))
         digits = -math.log10(max(ksp.getTolerances()[0], 1e-16))
         spent, allowance = 0, preconditioner.allowance(self._iterations_per_digit, digits)
+        if self._frozen:
+            allowance = 0
         if allowance:
             spent = self._run(min(allowance, self._max_iterations))
         if not allowance or ksp.getConvergedReason() < 0:
@@ -117,6 +129,8 @@ class LinearSolver:
 
     def _is_current(self, drift: float) -> bool:
         norm = self._system.layout.norm
+        if self._frozen or not self._is_new:
+            return not self._is_new
         return drift > 0 and norm(self._wind - self._set_up_wind) <= drift * norm(self._wind)
 
     def _renew(self) -> None:
@@ -124,7 +138,7 @@ class LinearSolver:
         self.ksp.setOperators(self.matrix)
         self.ksp.getPC().setReusePreconditioner(False)
         self._preconditioner.set_up()
-        self._set_up_wind = self._wind
+        self._set_up_wind, self._is_new = self._wind, False
 
     def _run(self, limit: int) -> int:
         self.ksp.getPC().setReusePreconditioner(True)

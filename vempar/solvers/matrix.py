@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from vempar.arrays import Floats, Ints
+from vempar.assembly.gauge import Entries
 from vempar.errors import InputError
-from vempar.flow.gauge import Entries
 from vempar.parallel.comm import Comm, largest, total
 from vempar.parallel.layout import Layout
 
@@ -18,7 +19,7 @@ from vempar.parallel.layout import Layout
 def preallocate(matrix: Any, layout: Layout) -> None:
     lengths = layout.row_lengths()
     _require_indices_up_to(layout.comm, max(layout.whole_size, int(np.sum(lengths))))
-    matrix.setSizes([(layout.size, layout.whole_size)] * 2, bsize=1 if layout.multiplier else 2)
+    matrix.setSizes([(layout.size, layout.whole_size)] * 2, bsize=layout.block_size)
     matrix.setFromOptions()
     block = matrix.getBlockSize() if "baij" in matrix.getType() else 1
     matrix.setPreallocationNNZ(tuple((n[::block] // block).astype(PETSc.IntType) for n in lengths))
@@ -43,6 +44,22 @@ def fill(matrix: Any, layout: Layout, entries: Iterable[Entries]) -> None:
             rows, columns, values = rows[ghosted], columns[ghosted], values[ghosted]
         _add(matrix, rows, columns, values)
     matrix.assemble()
+
+
+@contextmanager
+def shifted(matrix: Any, shift: Floats | None) -> Iterator[None]:
+    """The matrix has this added to its diagonal, for as long as the block runs."""
+    if shift is None:
+        yield
+        return
+    diagonal = matrix.getDiagonal()
+    original = diagonal.array_r.copy()
+    diagonal.array[:] = original + shift
+    matrix.setDiagonal(diagonal)
+    yield
+    diagonal.array[:] = original
+    matrix.setDiagonal(diagonal)
+    diagonal.destroy()
 
 
 def petsc_matrix(comm: Any, rows: Any, sizes: Any, block_sizes: Any) -> Any:

@@ -14,8 +14,8 @@ from typing import Any
 from petsc4py import PETSc
 
 from vempar.arrays import Floats
+from vempar.assembly.system import System
 from vempar.errors import ConvergenceError, InputError, VemparError
-from vempar.flow.system import System
 from vempar.progress import Progress
 from vempar.solvers.iteration import Iteration, Outcome
 from vempar.solvers.linear import LinearSolver, LinearStall
@@ -36,6 +36,7 @@ class PetscEngine:
         self._options = Options(settings.petsc)
         self._linear = LinearSolver(system, self._options, progress, linear_iterations)
         self._owned: list[Any] = []
+        self._solved: tuple[int, Floats | None] = -1, None
         try:
             with _explained():
                 self._linear.build(settings.method)
@@ -107,10 +108,15 @@ class PetscEngine:
             residual.array[:] = self._system.residual(y.array_r)
 
     def _jacobian(self, snes: Any, y: Any, operator: Any, shell: Any) -> None:
-        self._linear.assemble(y.array_r)
+        if self._iteration.wants_jacobian() or not self._linear.matrix.assembled:
+            self._linear.assemble(y.array_r, frozen=self._iteration.frozen)
         operator.assemble()
 
     def _multiply(self, shell: Any, step: Any, product: Any) -> None:
+        if self._iteration.frozen and step.handle == self._solved[0]:
+            # The line search asks for the Jacobian times the step, and that is the residual.
+            product.array[:] = self._solved[1]
+            return
         reduced = self._linear.multiply(step.array_r[: self._system.layout.size])
         product.array[:] = self._system.multiply(step.array_r, reduced)
 
@@ -128,6 +134,7 @@ class PetscEngine:
             self._error = error
         else:
             step.array[:] = system.expand(residual.array_r, reduced)
+            self._solved = step.handle, residual.array_r.copy() if iteration.frozen else None
             ksp.setIterationNumber(self._linear.ksp.getIterationNumber())
             ksp.setConvergedReason(PETSc.KSP.ConvergedReason.CONVERGED_RTOL)
 

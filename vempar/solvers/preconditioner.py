@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from vempar.flow.system import System
+from vempar.assembly.system import System
 from vempar.progress import Progress
 from vempar.solvers.options import Options
 

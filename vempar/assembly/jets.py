@@ -1,0 +1,115 @@
+"""Values that carry their derivatives, so that equations are written once and their Jacobian is exact."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vempar.arrays import Floats, transpose
+from vempar.elements.basis import CellBasis
+
+
+class Jet:
+    """On n cells, a `value` (n, rows, components), and its `slope` (n, rows, components, unknowns).
+
+    The rows are a function's unknowns or its coefficients. Without a slope a jet is a constant.
+    `matrices @ jet` acts on the rows of each component, and `*` broadcasts as in NumPy.
+    """
+
+    __slots__ = ("slope", "value")
+    __array_ufunc__ = None  # so that NumPy leaves `array * jet` to this class
+
+    def __init__(self, value: Floats, slope: Floats | None = None) -> None:
+        self.value, self.slope = value, slope
+
+    def __add__(self, other: Jet | Floats | float) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.slope)
+        return Jet(self.value + other.value, _sum(self.slope, other.slope))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Jet | Floats | float) -> Jet:
+        return self + other * -1.0
+
+    def __mul__(self, other: Jet | Floats | float) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value * other, self._slope_times(other))
+        return Jet(
+            self.value * other.value, _sum(self._slope_times(other.value), other._slope_times(self.value))
+        )
+
+    __rmul__ = __mul__
+
+    def __pow__(self, exponent: float) -> Jet:
+        value = self.value**exponent
+        return Jet(value, None if self.slope is None else self._slope_times(exponent * value / self.value))
+
+    def __rmatmul__(self, matrices: Floats) -> Jet:
+        value = matrices @ self.value
+        if self.slope is None:
+            return Jet(value)
+        return Jet(
+            value, (matrices @ self.slope.reshape(*self.value.shape[:2], -1)).reshape(*value.shape, -1)
+        )
+
+    def __getitem__(self, rows: slice) -> Jet:
+        return self._rearranged(lambda array: array[:, rows])
+
+    def grouped(self, components: int) -> Jet:
+        """The same entries, in rows of this many."""
+        return self._rearranged(lambda array: array.reshape(len(array), -1, components, *array.shape[3:]))
+
+    def dot(self, other: Jet) -> Jet:
+        """(n, 1, 1) the sum of the products of all entries. For coefficients, that is the mean of a · b."""
+        first, second = self.grouped(1), other.grouped(1)
+        product = transpose(first.value) @ second
+        if first.slope is None:
+            return product
+        return Jet(product.value, _sum(product.slope, (transpose(second.value) @ first).slope))
+
+    def _rearranged(self, change: Callable[[Floats], Floats]) -> Jet:
+        return Jet(change(self.value), None if self.slope is None else change(self.slope))
+
+    def _slope_times(self, factor: Floats | float) -> Floats | None:
+        return None if self.slope is None else self.slope * np.asarray(factor)[..., None]
+
+
+def stacked(upper: Jet, lower: Jet) -> Jet:
+    """The rows of one jet, then those of another."""
+    value = np.concatenate([upper.value, lower.value], axis=1)
+    if upper.slope is None or lower.slope is None:
+        return Jet(value)
+    return Jet(value, np.concatenate([upper.slope, lower.slope], axis=1))
+
+
+def product(basis: CellBasis, a: Jet, b: Jet) -> Jet:
+    """(n, m₁, B) the projection of Σᵢ aᵢ bᵢⱼ, for polynomials a (n, ·, A) and b (n, · A, B).
+
+    With a velocity for a and a gradient for b, it is the convective derivative.
+    """
+    (count, a_rows, inner), outer = a.value.shape, b.value.shape[2]
+    b_rows, values, shapes = b.value.shape[1] // inner, basis.values, transpose(basis.values)
+    a_samples = transpose(a.value) @ shapes[:, :a_rows] * basis.weights[:, None]
+    b_samples = (transpose(b.value.reshape(count, b_rows, -1)) @ shapes[:, :b_rows]).reshape(
+        count, inner, outer, -1
+    )
+    value = shapes @ transpose(np.einsum("naq,nabq->nbq", a_samples, b_samples))
+
+    slope = None
+    if b.slope is not None:
+        masses = (shapes[:, :b_rows, None] * a_samples[:, None]).reshape(count, b_rows * inner, -1) @ values
+        slope = (transpose(masses) @ b).slope
+    if a.slope is not None:
+        weighted = (b_samples * basis.weights[:, None, None]).reshape(count, 1, inner * outer, -1)
+        masses = (shapes[:, :a_rows, None] * weighted).reshape(count, a_rows * inner * outer, -1) @ values
+        masses = transpose(masses.reshape(count, a_rows * inner, outer, -1)).reshape(
+            count, a_rows * inner, -1
+        )
+        slope = _sum(slope, (transpose(masses) @ a.grouped(1)).grouped(outer).slope)
+    return Jet(value, slope)
+
+
+def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
+    return second if first is None else first if second is None else first + second

@@ -1,0 +1,73 @@
+"""A discrete solution as its unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from vempar.arrays import Floats
+from vempar.parallel.comm import Comm
+from vempar.parallel.partition import Subdomain
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What it takes to read the unknowns. A checkpoint stores these fields by name.
+
+    Attributes:
+        inertia: the density at the Reynolds number reached; zero in Stokes flow.
+        speed: the largest speed given on the boundary.
+        closed: whether no boundary sets the level of the pressure.
+        orthogonal: which velocity space; see `velocity_space`.
+        heated: whether there is a temperature.
+        solids: the regions of the mesh that are solid.
+        level: the share of the load that continuation has reached.
+        time: None for a steady flow.
+    """
+
+    degree: int
+    viscosity: float
+    inertia: float
+    speed: float
+    closed: bool
+    orthogonal: bool
+    formulation: str = "mixed"
+    heated: bool = False
+    solids: tuple[str, ...] = ()
+    level: float = 1.0
+    time: float | None = None
+
+
+class Totals(NamedTuple):
+    """What the fluid does to one boundary. The torque is about the origin. None is a figure not known."""
+
+    force_x: float | None
+    force_y: float | None
+    flux: float
+    torque: float | None = None
+    pressure: float | None = None
+    heat_flow: float | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    """A solution on one rank's cells.
+
+    Attributes:
+        values: the unknowns of `part.mesh`, in the case's units.
+        totals: for each named boundary or section.
+        spaces: the formulation's local spaces on each batch, if they are at hand.
+        boundary_fluxes: the outward flux of each edge of the boundary, if they need not balance.
+    """
+
+    comm: Comm
+    part: Subdomain
+    meaning: Meaning
+    values: Floats
+    totals: dict[str, Totals] = field(default_factory=dict)
+    spaces: Sequence[Any] | None = None
+    boundary_fluxes: Floats | None = None
+
+    def without_spaces(self) -> State:
+        return replace(self, spaces=None)

@@ -1,0 +1,115 @@
+"""A solve's summary, as text for people."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from vempar.cli.console import aligned
+from vempar.cli.solving import ERROR_MEANINGS
+from vempar.results.figures import flattened
+
+_HEADERS = {
+    "forces": ["Force on", "x", "y"],
+    "fluxes": ["Flux through", "outward"],
+    "torques": ["Torque on", "counter-clockwise"],
+    "pressures": ["Pressure on", "mean"],
+    "heat_flows": ["Heat flow through", "inward"],
+}
+
+
+def in_words(summary: dict[str, Any]) -> Iterator[str]:
+    doubts = summary.get("uncertainty", {})
+    verdict = (
+        f"Solved, with {_counted(len(summary['warnings']), 'warning')}" if summary["warnings"] else "Solved"
+    )
+    work = _counted(summary["newton_steps"], "Newton step")
+    if "time" in summary:
+        work = f"{_counted(summary['time_steps'], 'step')} to t = {summary['time']:.9g}"
+    yield (
+        f"{verdict}: {summary['cells']:,} cells, degree {summary['degree']}, {summary['unknowns']:,} "
+        f"unknowns, {work}, {summary['seconds']['total']:.2f} s"
+    )
+    yield f"The estimated error is {100 * summary['relative_estimate']:.2g} % of the solution's gradient."
+    errors = summary.get("errors", {})
+    yield from _table(
+        ["Error", "of", "value"], [[e, ERROR_MEANINGS[e], f"{errors[e]:.4e}"] for e in errors], 2
+    )
+    for kind, header in _HEADERS.items():
+        rows = [
+            [name, *_numbers(value, doubts.get(kind, {}).get(name))] for name, value in summary[kind].items()
+        ]
+        yield from _table(header, rows)
+    yield from _probes(summary["probes"], doubts.get("probes"))
+    yield from _reversals(summary["walls"], doubts.get("walls"))
+    if "statistics" in summary:
+        yield from _statistics(summary, doubts.get("statistics"))
+    if summary["warnings"]:
+        yield from ("", *warnings(summary))
+
+
+def warnings(summary: dict[str, Any]) -> list[str]:
+    return [f"warning: {sentence}" for sentence in summary["warnings"]]
+
+
+def _probes(probes: list[dict[str, Any]], doubts: list[dict[str, Any]] | None) -> list[str]:
+    keys = [key for key in ("velocity", "pressure", "temperature") if probes and key in probes[0]]
+    rows = [
+        [
+            "({:.12g}, {:.12g})".format(*probe["point"]),
+            *(n for key in keys for n in _numbers(probe[key], doubt.get(key))),
+        ]
+        for probe, doubt in zip(probes, doubts or [{}] * len(probes), strict=True)
+    ]
+    return _table(["Probe at", "velocity x", "velocity y", *keys[1:]], rows)
+
+
+def _reversals(walls: dict[str, Any], doubts: dict[str, Any] | None) -> list[str]:
+    rows = []
+    for name, wall in walls.items():
+        points = wall["reversals"]
+        spreads = doubts[name]["reversals"] if doubts else [None] * len(points)
+        rows += [[name, *_numbers(*pair)] for pair in zip(points, spreads, strict=True)] or [
+            [name, "nowhere", ""]
+        ]
+    return _table(["Shear reverses on", "x", "y"], rows)
+
+
+def _statistics(summary: dict[str, Any], doubts: dict[str, Any] | None) -> list[str]:
+    rows: list[list[str]] = []
+    for path, names, _ in flattened(summary):
+        entry, doubt = summary["statistics"], doubts
+        for key in path:
+            entry, doubt = entry[key], doubt and doubt[key]
+        columns = [_numbers(entry[key], doubt and doubt[key]) for key in ("min", "max", "mean")]
+        frequency = _numbers(entry["frequency"], doubt and doubt["frequency"]) if entry["frequency"] else [""]
+        rows += map(list, zip(names, *columns, [""] * (len(names) - 1) + frequency, strict=True))
+    return _table(["In time", "least", "largest", "mean", "frequency"], rows)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _table(header: list[str], rows: list[list[str]], left: int = 1) -> list[str]:
+    return ["", *aligned([header, *rows], left)] if rows else []
+
+
+def _numbers(value: Any, doubt: Any) -> list[str]:
+    if isinstance(value, list):
+        return [_number(*pair) for pair in zip(value, doubt or [None] * len(value), strict=True)]
+    return [_number(value, doubt)]
+
+
+def _number(value: float, doubt: float | None) -> str:
+    """To the second digit of its uncertainty. Without one, a large value keeps five decimals."""
+    magnitude = math.floor(math.log10(abs(value))) if value else 0
+    if not doubt:
+        return f"{value:.{min(max(7, magnitude + 6), 14)}g}"
+    digits = magnitude - math.floor(math.log10(doubt)) + 2
+    return (
+        f"{value:#.{min(digits, 15)}g} ± {doubt:#.2g}".replace(". ", " ").replace(".e", "e")
+        if digits > 0
+        else f"0 ± {doubt:#.2g}"
+    )

@@ -1,0 +1,1 @@
+"""The problem on a mesh: which condition each edge has, and which data each cell."""

@@ -1,0 +1,174 @@
+"""The edges that bound the fluid, with their geometry and their kinds of condition."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from vempar.arrays import Bools, Floats, Ints
+from vempar.domain.assignment import Assignment, solid_cells
+from vempar.domain.pieces import facing_cells, pieces
+from vempar.elements.batches import Batch
+from vempar.errors import InputError
+from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes
+from vempar.mesh.chains import chains
+from vempar.mesh.periodic import Twins, identify
+from vempar.mesh.polygons import Mesh
+from vempar.problem.flow import Flow
+
+
+class Kind(IntEnum):
+    """What an edge means to the flow. A dry one lies on the outside of a solid."""
+
+    VELOCITY, TRACTION, SLIP, PRESSURE, PERIODIC, DRY = range(6)
+
+
+_KINDS = {kind.name.lower(): kind for kind in Kind} | {"inflow": Kind.VELOCITY}
+
+
+class Boundary:
+    """The b edges on a mesh's boundary and on its solids' surfaces. Every rank has all of it.
+
+    Each is seen from its cell, the fluid one on a solid's surface, and runs with that cell to the left.
+
+    Attributes:
+        edges, signs: (b,) their indices in the mesh, sorted, and +1 where they run in the mesh's direction.
+        ends: (b, 2) the points at their start and end. Periodic twins count as one.
+        starts, chords: (b, 2) the first end's coordinates, and the vector to the other.
+        arcs: (b, 9, 2) as in `Mesh`; zero on straight edges.
+        kinds: (b,) the `Kind` of each.
+        outer: (b,) whether it lies on the mesh's boundary.
+        has_temperature: (b,) whether its temperature is given.
+        groups: for each name in the mesh or the flow, which of the b edges it covers.
+        given: the same for each condition that has data.
+        sections: for each named curve that is open to the flow, its edges in the mesh and their signs.
+        pieces: (b,) the connected piece of the fluid beside each edge, or -1.
+        closed_pieces: (pieces,) whether nothing sets the level of the pressure there.
+        anchors: (pieces,) the largest cell of each.
+        twins: the periodic points and edges, if there are any.
+    """
+
+    def __init__(self, mesh: Mesh, flow: Flow, *, curved: bool) -> None:
+        """Unless it is `curved`, the edges are straight whatever the mesh says."""
+        assignment, is_solid = Assignment(mesh, flow), solid_cells(mesh, flow._solids)
+        if is_solid.all():
+            raise InputError("every cell lies in a solid region, so there is no fluid. Narrow the solids.")
+        self.warnings = [*mesh.warnings, *assignment.warnings]
+        sides = [(assignment.groups[first], assignment.groups[second]) for first, second in assignment.joined]
+        twins = identify(mesh, sides) if sides else None
+        facing = facing_cells(mesh, twins)
+        on_solid = ((facing >= 0) & is_solid[facing]).any(axis=1)
+        cells = mesh._corner_cells
+        corners = np.flatnonzero(
+            mesh.on_boundary[mesh.cell_edges] | (on_solid[mesh.cell_edges] & ~is_solid[cells])
+        )
+        corners = corners[np.argsort(mesh.cell_edges[corners])]
+        self.cells = cells[corners]
+        self._set_geometry(mesh, corners, twins, curved)
+
+        self.groups = {name: self._among(edges) for name, edges in assignment.groups.items()}
+        self.given = {name: self._among(edges) for name, edges in assignment.given.items()}
+        self.kinds = np.where(on_solid[self.edges], Kind.VELOCITY, Kind.PERIODIC)
+        self.has_temperature = np.zeros(len(corners), bool)
+        for name, members in self.given.items():
+            condition = flow._conditions[name]
+            self.kinds[members] = _KINDS[condition.kind]
+            self.has_temperature[members] = condition.temperature is not None
+        self.kinds[is_solid[self.cells]] = Kind.DRY
+        self._name_inner_curves(mesh, flow, facing)
+
+        labels = pieces(mesh, twins, ~is_solid)
+        self.pieces, count = labels[self.cells], labels.max() + 1
+        self.closed_pieces = np.bincount(self.pieces[self.open], minlength=count) == 0
+        by_area = np.argsort(-mesh.areas, kind="stable")
+        self.anchors = by_area[np.unique(labels[by_area], return_index=True)[1][-count:]]
+        self._cell_pieces = labels if count > 1 or is_solid.any() else None
+        self.twins = twins
+        self.area, self.perimeter = mesh.area, float(self.lengths[self.outer].sum())
+
+    @property
+    def open(self) -> Bools:
+        """(b,) whether the edge has a given normal stress, and so a free flux."""
+        return (self.kinds == Kind.TRACTION) | (self.kinds == Kind.PRESSURE)
+
+    @property
+    def closed(self) -> bool:
+        return not self.open.any()
+
+    @property
+    def lengths(self) -> Floats:
+        return np.hypot(*self.chords.T)
+
+    @property
+    def normals(self) -> Floats:
+        """(b, 2) out of the cell, and as long as the edge."""
+        return self.chords[:, ::-1] * [1, -1]
+
+    def piece_of(self, cells: Ints) -> Ints:
+        return np.zeros_like(cells) if self._cell_pieces is None else self._cell_pieces[cells]
+
+    def points(self, fractions: Floats) -> Floats:
+        """(b, fractions, 2) on the true boundary."""
+        straight = self.starts[:, None] + fractions[:, None] * self.chords[:, None]
+        return straight + arc_offsets(self.arcs, fractions) if self.arcs.any() else straight
+
+    def true_normals(self, fractions: Floats) -> Floats:
+        """(b, fractions, 2) like `normals`, but of the true boundary."""
+        return (self.chords[:, None] + arc_slopes(self.arcs, fractions))[..., ::-1] * [1, -1]
+
+    def of(self, batch: Batch, edge_ids: Ints) -> CellBoundary:
+        """The part that a batch has, whose edges have these indices in the whole mesh."""
+        ids = edge_ids[batch.edges]
+        places = np.searchsorted(self.edges, ids).clip(max=len(self.edges) - 1)
+        found = (self.edges[places] == ids) & (self.signs[places] == batch.signs)
+        return CellBoundary(places, np.where(found, self.kinds[places], -1))
+
+    def _set_geometry(self, mesh: Mesh, corners: Ints, twins: Twins | None, curved: bool) -> None:
+        self.edges, self.signs = mesh.cell_edges[corners], mesh.edge_signs[corners]
+        self.outer = mesh.on_boundary[self.edges]
+        ends = mesh.vertices[np.column_stack([corners, mesh._next_corner[corners]])]
+        self.ends = ends if twins is None else twins.points[ends]
+        self.starts = mesh.points[ends[:, 0]]
+        self.chords = mesh.points[ends[:, 1]] - self.starts
+        self.arcs = np.zeros((len(corners), len(ARC_NODES), 2))
+        if curved:
+            _, here, there = np.intersect1d(self.edges, mesh.curved_edges, return_indices=True)
+            self.arcs[here] = np.where(
+                self.signs[here, None, None] > 0, mesh.arcs[there], mesh.arcs[there, ::-1]
+            )
+
+    def _among(self, edges: Ints) -> Ints:
+        return np.searchsorted(self.edges, edges)
+
+    def _name_inner_curves(self, mesh: Mesh, flow: Flow, facing: Ints) -> None:
+        self.sections: dict[str, tuple[Ints, Ints]] = {}
+        for name, edges in mesh.interfaces.items():
+            if np.isin(edges, self.edges).all():
+                self.groups[name] = np.union1d(self.groups.get(name, edges[:0]), self._among(edges))
+            elif name not in self.groups:
+                runs = chains(mesh, edges)
+                self.sections[name] = (
+                    np.concatenate([r[0] for r in runs]),
+                    np.concatenate([r[1] for r in runs]),
+                )
+        for name in flow._solids:
+            touching = np.isin(facing[self.edges], mesh.regions[name]).any(axis=1)
+            self.groups.setdefault(name, np.flatnonzero(touching & (self.kinds != Kind.DRY)))
+
+
+@dataclass(frozen=True)
+class CellBoundary:
+    """For each edge (n, d) of a batch: its place in the `Boundary`, and its `Kind`, or -1 inside."""
+
+    places: Ints
+    kinds: Ints
+
+    @property
+    def walls(self) -> Bools:
+        return self.kinds == Kind.VELOCITY
+
+    @property
+    def open(self) -> Bools:
+        return (self.kinds == Kind.TRACTION) | (self.kinds == Kind.PRESSURE)

@@ -1,0 +1,80 @@
+"""The changes that a flow asks of its mesh. Cells keep their order, and a second pass changes nothing."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.domain.assignment import Assignment, solid_cells, span
+from vempar.errors import InputError, place, unknown_name
+from vempar.mesh.curves import bend
+from vempar.mesh.cutting import cut
+from vempar.mesh.periodic import match_sides
+from vempar.mesh.polygons import Mesh
+from vempar.problem import data
+from vempar.problem.conditions import Velocity
+from vempar.problem.flow import Flow
+
+
+def prepare(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
+    """Mark the regions, open the inner walls, bend the `curved` ones, and match the periodic sides."""
+    mesh = _with_regions(mesh, flow)
+    if walls := [name for name in flow.boundary if _is_inner_wall(mesh, flow, name)]:
+        mesh = cut(mesh, walls)
+    if curved:
+        mesh = with_curves(mesh, flow)
+    for names in Assignment(mesh, flow).joined:
+        groups = Assignment(mesh, flow).groups
+        mesh = match_sides(mesh, groups[names[0]], groups[names[1]], names)
+    return mesh
+
+
+def with_curves(mesh: Mesh, flow: Flow) -> Mesh:
+    """The mesh with an arc on each edge whose condition has a `curve`."""
+    for name, condition in flow.boundary.items():
+        if condition.curve is not None:
+            key, edges = f"boundary.{name}.curve", Assignment(_with_regions(mesh, flow), flow).groups[name]
+            if condition.where is None:
+                edges = np.union1d(edges, mesh.interfaces.get(name, edges))
+            mesh = bend(mesh, edges, partial(_level, key, condition.curve), key)
+    return mesh
+
+
+def _level(key: str, curve: data.Function, points: Floats) -> Floats:
+    return data.sample(key, [curve], points)[..., 0]
+
+
+def _is_inner_wall(mesh: Mesh, flow: Flow, name: str) -> bool:
+    condition = flow.boundary[name]
+    if name not in mesh.interfaces or condition.where is not None:
+        return False
+    # The surface of a solid is a wall at rest already, and a cut would keep its heat in.
+    at_rest = isinstance(condition, Velocity) and data.is_zero(*condition.value) and not condition._is_thermal
+    return not (
+        at_rest and solid_cells(mesh, flow._solids)[mesh.edge_cells[mesh.interfaces[name]]].any(axis=1).all()
+    )
+
+
+def _with_regions(mesh: Mesh, flow: Flow) -> Mesh:
+    regions, holder, names = dict(mesh.regions), np.full(mesh.n_cells, -1), list(flow.regions)
+    for index, (name, region) in enumerate(flow.regions.items()):
+        if region.where is not None:
+            regions[name] = data.holds(f"region.{name}.where", region.where, mesh.centroids)
+            if not len(regions[name]):
+                raise InputError(
+                    f"'region.{name}.where' holds at the centroid of no cell; they span "
+                    f"{span(mesh.centroids)}. Widen the test, or use smaller cells."
+                )
+        elif name not in regions:
+            raise InputError(f"{unknown_name('region', name, regions)} Or pick cells with 'where'.")
+        if region._has_data:
+            if len(shared := regions[name][holder[regions[name]] >= 0]):
+                raise InputError(
+                    f"the regions {names[holder[shared[0]]]!r} and {name!r} both give data to the cell at "
+                    f"{place(mesh.centroids[shared[0]])}. Narrow one of them with 'where'."
+                )
+            holder[regions[name]] = index
+    is_new = any(region.where is not None for region in flow.regions.values())
+    return mesh._with(regions=regions) if is_new else mesh

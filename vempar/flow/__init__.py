@@ -1,1 +1,0 @@
-"""The flow problem, its weights, and the local residual and Jacobian."""

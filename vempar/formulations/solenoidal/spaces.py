@@ -1,0 +1,85 @@
+"""The formulation's fields, and their local operators on a batch of cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vempar.arrays import Floats, transpose
+from vempar.assembly.jets import Jet
+from vempar.elements import forms
+from vempar.elements.basis import CellBasis
+from vempar.elements.batches import Batch, batches
+from vempar.elements.solenoidal_space import solenoidal_projection
+from vempar.elements.unknowns import Field, cell_field, nodal_field
+from vempar.elements.velocity_space import velocity_space
+from vempar.mesh.polygons import Mesh
+
+# A cell has half the unknowns that the mixed formulation gives it.
+_BATCH_GROWTH = 2
+
+
+def fields(degree: int, heated: bool) -> tuple[Field, ...]:
+    """`force` is all that acts on the fluid but stress, and `imbalance` the heat equation's residual."""
+    flow = (
+        nodal_field("velocity", 2, degree),
+        cell_field("pressure", 1, degree, kept=1),
+        cell_field("force", 2, degree + 1, derived=True),
+    )
+    heat = nodal_field("temperature", 1, degree), cell_field("imbalance", 1, degree + 1, derived=True)
+    return flow + heat * heated
+
+
+class Spaces:
+    """Each matrix acts on the nⱽ unknowns of one component, unless it says otherwise.
+
+    Attributes:
+        stiffness: (n, nⱽ, nⱽ) the form (∇R u, ∇R v).
+        stabiliser: (n, nⱽ, nⱽ) the form S: the unknowns of u − R u times those of v − R v.
+        gradient: (n, 2m, nⱽ) P∇, with the two derivatives interleaved.
+        projection: (n, m₁, nⱽ) P, onto P_{k+1}.
+        solenoidal: (n, 2m₁, 2nⱽ) Q, on both components.
+        areas, diameters, widths, lumps: (n, 1, 1); a lump is the area for each unknown.
+        size, on_edges: nⱽ, and how many of those unknowns, the first ones, lie on the cell's boundary.
+    """
+
+    def __init__(self, batch: Batch, degree: int) -> None:
+        self.batch = batch
+        self.basis = basis = CellBasis(batch.polygons, degree)
+        space = velocity_space(basis, orthogonal=True)
+        self.size, self.on_edges, self.trace = space.size, space.size - basis.m0, space.trace
+        self.stiffness, self.stabiliser = forms.d_gra(space), forms.gram(space.defect)
+        self.gradient = space.gradient.swapaxes(1, 2).reshape(basis.count, -1, space.size)
+        self.projection, self.solenoidal = space.projection, solenoidal_projection(space)
+        self.areas, self.diameters = basis.areas[:, None, None], basis.diameters[:, None, None]
+        self.widths, self.lumps = np.sqrt(2) * self.areas / self.diameters, self.areas / space.size
+        del basis.normal_traces  # large, and formed again if the pseudostress is asked for
+
+    @classmethod
+    def on(cls, mesh: Mesh, degree: int) -> Iterator[Spaces]:
+        return (cls(batch, degree) for batch in batches(mesh, degree, _BATCH_GROWTH))
+
+    def divergence(self) -> Floats:
+        """(n, m, 2nⱽ) P div, on both components."""
+        count, m = self.basis.count, self.basis.m
+        return transpose(self.gradient.reshape(count, m, 2, -1)).reshape(count, m, -1)
+
+    def Q(self, u: Jet) -> Jet:
+        return (self.solenoidal @ u.grouped(1)).grouped(2)
+
+    def against_Q(self, vector: Jet) -> Jet:
+        """(vector, Q v) for each test function v."""
+        return (transpose(self.solenoidal) @ (self.areas * vector).grouped(1)).grouped(2)
+
+    def against_P(self, scalar: Jet) -> Jet:
+        """(scalar, P w) for each test function w."""
+        return transpose(self.projection) @ (self.areas * scalar)
+
+    def against_gradient(self, vector: Jet) -> Jet:
+        """(vector, P∇w) for each test function w."""
+        return transpose(self.gradient) @ (self.areas * vector[: self.basis.m]).grouped(1)
+
+    def coefficients(self, samples: Floats) -> Floats:
+        """(n, m₁, c) the projection onto P_{k+1} of functions sampled at the basis's points."""
+        return transpose(self.basis.values) @ (self.basis.weights[..., None] * samples)

@@ -1,0 +1,1 @@
+"""What users state: the flow, its conditions, regions, heat and time. No mesh, and no numerics."""

@@ -1,0 +1,117 @@
+"""What can be given on a boundary."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from vempar import checks
+from vempar.errors import InputError
+from vempar.expressions import Expression, X, Y
+from vempar.problem import data
+from vempar.problem.data import Function, Scalar
+
+REST = "rest"
+
+
+class Condition:
+    """The options that every condition takes.
+
+    Args:
+        where: a test on edge midpoints, which picks the edges in place of the boundary's name in the mesh.
+        curve: a formula that is zero on the true wall, for which the edges stand.
+        temperature: the temperature there, in a flow with `Heat`.
+        heat_flux: the heat conducted into the domain there, per unit area. With neither, it is zero.
+    """
+
+    kind: ClassVar[str]
+    value: tuple[Function, ...] = ()
+
+    def __init__(
+        self,
+        *,
+        where: Scalar | None = None,
+        curve: Scalar | None = None,
+        temperature: Scalar | None = None,
+        heat_flux: Scalar | None = None,
+    ) -> None:
+        if temperature is not None and heat_flux is not None:
+            raise InputError("a boundary has both 'temperature' and 'heat_flux'. Remove one.")
+        self.where, self.curve = data.optional("where", where), data.optional("curve", curve)
+        self.temperature = data.optional("temperature", temperature)
+        self.heat_flux = data.optional("heat_flux", heat_flux)
+        if data.needs_time(self.where, self.curve):
+            raise InputError("a boundary cannot move. Take 't' out of its 'where' and its 'curve'.")
+
+    @property
+    def _is_thermal(self) -> bool:
+        return self.temperature is not None or self.heat_flux is not None
+
+    def _agrees_with(self, other: Condition) -> bool:
+        mine, theirs = ((*c.value, c.temperature, c.heat_flux) for c in (self, other))
+        return self.kind == other.kind and all(map(data.same, mine, theirs))
+
+
+class _VectorCondition(Condition):
+    def __init__(self, x: Scalar, y: Scalar | None = None, **options: Scalar | None) -> None:
+        super().__init__(**options)
+        self.value = data.vector(self.kind, x if y is None else (x, y))  # type: ignore[arg-type]
+
+
+class Velocity(_VectorCondition):
+    """The velocity on a boundary: `Velocity(1, 0)`, `Velocity("4*y*(1-y)", 0)`, `Velocity(function)`.
+
+    Like every condition, it takes the keywords `where`, `curve`, `temperature` and `heat_flux`.
+    """
+
+    kind = "velocity"
+
+
+class Traction(_VectorCondition):
+    """viscosity ∂u/∂n − p n on a boundary, given like a `Velocity`. `Traction(0, 0)` is a free outflow."""
+
+    kind = "traction"
+
+
+class Slip(Condition):
+    """A wall without friction, or a line of symmetry: no flow across it, and no shear stress on it."""
+
+    kind = "slip"
+
+
+class Pressure(Condition):
+    """An opening at this pressure, which the flow crosses at right angles."""
+
+    kind = "pressure"
+
+    def __init__(self, pressure: Scalar, **options: Scalar | None) -> None:
+        super().__init__(**options)
+        self.value = (data.scalar(self.kind, pressure),)
+
+
+class Inflow(Condition):
+    """A developed profile that carries this volume flux, per unit depth, into the domain.
+
+    The flux is a number, a formula in t, or a function of (x, y, t) that ignores x and y.
+    """
+
+    kind = "inflow"
+
+    def __init__(self, flux: Scalar, **options: Scalar | None) -> None:
+        super().__init__(**options)
+        self.value = (given := data.scalar(self.kind, flux),)
+        if isinstance(given, Expression) and (given.has(X) or given.has(Y)):
+            raise InputError(
+                "'inflow' is the whole flux, and cannot depend on x or y. Give a profile as 'velocity'."
+            )
+
+
+class Periodic(Condition):
+    """Joins this boundary to the `other` one, which is a translate of it and needs no condition."""
+
+    kind = "periodic"
+
+    def __init__(self, other: str | int, *, where: Scalar | None = None, curve: Scalar | None = None) -> None:
+        super().__init__(where=where, curve=curve)
+        if isinstance(other, bool) or not isinstance(other, str | int):
+            raise checks.refusal("periodic", "the name of the opposite boundary", other)
+        self.other = str(other)

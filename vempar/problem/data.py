@@ -1,0 +1,131 @@
+"""Users' data fields: numbers, formulas and Python functions, behind one checked evaluation."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from vempar import checks
+from vempar.arrays import Floats
+from vempar.errors import InputError, place
+from vempar.expressions import Expression, T, X, Y, constant, evaluate, parse
+
+Function = Callable[..., Any]
+Scalar = float | str | Function
+"""A number, a formula in x, y and t, or a function of the arrays x and y, and perhaps of the time."""
+Vector = Sequence[Scalar] | Function
+"""Two scalars, or a function that returns both components."""
+
+
+class PythonFunction:
+    """A user's function, or one component of it, called like an `Expression`. t is None in a steady flow.
+
+    It gets the time if it requires a third argument, or if that is named `t` and the flow is unsteady.
+    """
+
+    def __init__(self, key: str, function: Function, component: int | None = None) -> None:
+        self.key, self.function, self.component = key, function, component
+        self.needs_time = self.takes_time = False
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError):
+            return
+        for third in parameters[2:3]:
+            if third.kind in (third.POSITIONAL_ONLY, third.POSITIONAL_OR_KEYWORD):
+                self.needs_time = third.default is third.empty
+                self.takes_time = self.needs_time or third.name == "t"
+
+    def __call__(self, x: Any, y: Any, t: Any = None) -> Any:
+        timed = self.needs_time or (self.takes_time and t is not None)
+        value = self.function(x, y, 0.0 if t is None else t) if timed else self.function(x, y)
+        return value if self.component is None else checks.items(self.key, value, 2)[self.component]
+
+
+def scalar(key: str, value: Scalar) -> Function:
+    if isinstance(value, Expression | PythonFunction):
+        return value
+    if callable(value):
+        return PythonFunction(key, value)
+    return parse(value) if isinstance(value, str) else constant(checks.finite(key, value))
+
+
+def optional(key: str, value: Scalar | None) -> Function | None:
+    return None if value is None else scalar(key, value)
+
+
+def vector(key: str, value: Vector) -> tuple[Function, Function]:
+    if callable(value) and not isinstance(value, Expression):
+        return PythonFunction(key, value, 0), PythonFunction(key, value, 1)
+    first, second = checks.items(key, value, 2)
+    return scalar(key, first), scalar(key, second)
+
+
+def same(first: Function | None, second: Function | None) -> bool:
+    if isinstance(first, PythonFunction) and isinstance(second, PythonFunction):
+        return first.function is second.function and first.component == second.component
+    return first is second
+
+
+def needs_time(*functions: Function | None) -> bool:
+    """Whether any of them has no meaning in a steady flow."""
+    return any(f.has(T) if isinstance(f, Expression) else getattr(f, "needs_time", False) for f in functions)
+
+
+def varies(*functions: Function | None) -> bool:
+    """Whether any of them can change in time."""
+    return needs_time(*functions) or any(getattr(f, "takes_time", False) for f in functions)
+
+
+def is_zero(*functions: Function) -> bool:
+    return all(isinstance(function, Expression) and function.value == 0 for function in functions)
+
+
+def formula(key: str, function: Function) -> Expression:
+    """A function as an expression that can be differentiated, found by calling it with symbols."""
+    if isinstance(function, Expression):
+        return function
+    try:
+        return constant(0) + (function(X, Y, T) if needs_time(function) else function(X, Y))
+    except (TypeError, AttributeError) as error:
+        raise InputError(
+            f"cannot differentiate {key!r} ({error}). Write it with arithmetic and NumPy's elementwise "
+            "functions alone, or as a formula in text."
+        ) from None
+
+
+def sample(key: str, functions: Sequence[Function], points: Floats, time: float | None = None) -> Floats:
+    """The values (..., functions) at points (..., 2). Anything but finite real numbers is refused."""
+    values = np.empty((*points.shape[:-1], len(functions)))
+    if not values.size:
+        return values
+    x, y = np.ascontiguousarray(points.reshape(-1, 2).T)
+    formulas = [function for function in functions if isinstance(function, Expression)]
+    with np.errstate(all="ignore"):
+        together = len(formulas) == len(functions)
+        results = evaluate(formulas, x, y, time) if together else [f(x, y, time) for f in functions]
+    for index, result in enumerate(map(np.asarray, results)):
+        if result.dtype.kind not in "biuf" or result.shape not in ((), x.shape):
+            raise InputError(
+                f"{key!r} returned {result.dtype} values of shape {result.shape} for {len(x)} points. "
+                "Return one real number for each point."
+            )
+        values.reshape(len(x), -1)[:, index] = result
+    if not np.isfinite(values).all():
+        where = points[~np.isfinite(values).all(axis=-1)][0]
+        when = "" if time is None else f" and t = {time:.9g}"
+        raise InputError(
+            f"{key!r} is NaN or infinite at {place(where)}{when}. "
+            "Check its divisions, roots and logarithms there."
+        )
+    return values
+
+
+def holds(key: str, test: Function, points: Floats) -> Floats:
+    """The indices of the points (n, 2) at which a `where` is true."""
+    truth = sample(key, [test], points)[:, 0]
+    if not np.isin(truth, (0, 1)).all():
+        raise InputError(f"{key!r} is not true or false. Write a comparison, such as 'x > 1 - 1e-6'.")
+    return np.flatnonzero(truth)

@@ -1,0 +1,91 @@
+"""The figures of a run in time, step by step, and their statistics."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.results.figures import BY_BOUNDARY, Figures, flattened
+
+# A swing smaller than this share of the figure is no oscillation.
+_SMALLEST_SWING = 1e-6
+
+
+class History:
+    """A table with one row a step, whose first column is the time. Every rank has it."""
+
+    def __init__(self, columns: Sequence[str] = ("time",), table: Floats | None = None) -> None:
+        self.columns = list(columns)
+        self._rows = np.zeros((0, len(columns))) if table is None else table
+        self._count = len(self._rows)
+
+    @property
+    def table(self) -> Floats:
+        return self._rows[: self._count]
+
+    def add(self, time: float, figures: Figures) -> bool:
+        """Return whether the columns have changed, as they do on the first row or with another report."""
+        row = {"time": time}
+        for _, names, values in flattened(figures):
+            row.update(zip(names, values, strict=True))
+        new = [name for name in row if name not in self.columns]
+        if new or self._count == len(self._rows):
+            self._rows = np.pad(self.table, ((0, self._count + 16), (0, len(new))), constant_values=np.nan)
+            self.columns += new
+        self._rows[self._count] = [row.get(name, np.nan) for name in self.columns]
+        self._count += 1
+        return bool(new)
+
+    def statistics(self, figures: Figures, since: float) -> dict[str, Any]:
+        """Shaped like the figures: the extremes, mean and frequency of each, from that time on."""
+        table = self.table[self.table[:, 0] >= min(since * (1 - 1e-12), self.table[-1, 0])]
+        found: dict[str, Any] = {kind: {} for kind in BY_BOUNDARY}
+        found["probes"] = [{"point": probe["point"]} for probe in figures["probes"]]
+        for (*parents, key), names, last in flattened(figures):
+            values = (
+                table[:, [self.columns.index(name) for name in names]]
+                if {*names} <= {*self.columns}
+                else table[:0]
+            )
+            known = np.flatnonzero(np.isfinite(values).all(axis=1))
+            times, values = (
+                (table[known, 0], values[known]) if len(known) else (table[-1:, 0], np.array([last]))
+            )
+            entry = {"min": values.min(axis=0), "max": values.max(axis=0), "mean": _mean(times, values)}
+            holder = found[parents[0]] if len(parents) == 1 else found[parents[0]][parents[1]]
+            holder[key] = {name: value.squeeze().tolist() for name, value in entry.items()}
+            holder[key]["frequency"] = _frequency(times, values[:, -1], np.abs(values).max())
+        return found
+
+
+def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
+    """Numbers with all their digits, and names quoted where they need it."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _mean(times: Floats, values: Floats) -> Floats:
+    if len(times) == 1:
+        return values[0]
+    return np.diff(times) @ (values[1:] + values[:-1]) / (2 * (times[-1] - times[0]))
+
+
+def _frequency(times: Floats, signal: Floats, size: float) -> float | None:
+    """From the times at which it rises through its mean. Wiggles under a tenth of its swing do not count."""
+    signal = signal - _mean(times, signal)
+    swing = min(signal.max(), -signal.min())
+    if swing <= _SMALLEST_SWING * size:
+        return None
+    clear = np.flatnonzero(np.abs(signal) > swing / 10)
+    rises = np.flatnonzero((signal[:-1] <= 0) & (signal[1:] > 0))
+    at = rises[np.searchsorted(rises, clear[:-1][np.diff(np.sign(signal[clear])) > 0])]
+    if len(at) < 2:
+        return None
+    crossings = times[at] - signal[at] * np.diff(times)[at] / np.diff(signal)[at]
+    return float((len(at) - 1) / (crossings[-1] - crossings[0]))

@@ -1,0 +1,55 @@
+"""The second solve, which gives each figure an uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from vempar.errors import ConvergenceError
+from vempar.problem.time import Time
+from vempar.results.fields import Fields
+from vempar.results.figures import Figures
+from vempar.results.report import Report
+from vempar.results.solution import Solution
+from vempar.results.uncertainty import uncertainty
+from vempar.run.evaluation import read_figures
+from vempar.run.evolution import evolve
+from vempar.run.job import Job
+from vempar.run.stage import Stage
+from vempar.run.starts import carried_over
+from vempar.run.steady import solve_steady
+from vempar.solvers.continuation import Tally
+
+
+def check(job: Job, stage: Stage, solution: Solution, report: Report, time: Time | None) -> None:
+    """Add `uncertainty` to the summary, or a warning on why there is none."""
+    summary, finer = solution.summary, stage.one_degree_more()
+    if time is not None and not solution._record["clock"]["is_given"]:
+        summary["warnings"].append(
+            "the figures are not checked, since the run began from a checkpoint. Give its start as "
+            "'time.initial'."
+        )
+        return
+    job.progress.say(
+        f"check: solving again at degree {finer.problem.degree}{' with shorter steps' * bool(time)}"
+    )
+    try:
+        figures = (
+            _steady(job, finer, solution, report) if time is None else _in_time(job, finer, report, time)
+        )
+    except ConvergenceError as error:
+        summary["warnings"].append(
+            f"the figures are doubtful, since the check at degree {finer.problem.degree} failed: {error}"
+        )
+        return
+    summary["uncertainty"] = uncertainty(summary, figures)
+
+
+def _steady(job: Job, stage: Stage, solution: Solution, report: Report) -> Figures:
+    guess = carried_over(solution._fields, stage, stage.problem.part.cells)
+    return read_figures(stage, Fields(solve_steady(job, stage, guess, aside=True), stage.mesh), report)[0]
+
+
+def _in_time(job: Job, stage: Stage, report: Report, time: Time) -> Figures:
+    aside = replace(job, output=None, tally=Tally(), facts=dict(job.facts))
+    halved = replace(time, step=time.step and time.step / 2, tolerance=time.tolerance / 8)
+    return evolve(aside, stage, halved, report, None, None).summary

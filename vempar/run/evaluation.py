@@ -1,0 +1,54 @@
+"""From a state to the solution that users get, with its summary."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from vempar.assembly.state import State
+from vempar.results.fields import Fields
+from vempar.results.figures import Figures, Gauges
+from vempar.results.norms import Errors
+from vempar.results.report import Report
+from vempar.results.solution import Solution
+from vempar.results.trust import Assessment
+from vempar.results.walls import wall_profile
+from vempar.run.job import Job
+from vempar.run.stage import Stage
+
+
+def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bool = True) -> Solution:
+    """With `errors`, those against the flow's exact solution are measured, if it has one."""
+    comm, exact = job.comm, stage.problem.flow.exact
+    with job.progress.phase("results"):
+        assessment = Assessment(stage.formulation, stage.problem, state)
+        norms = [Errors(state, exact)] if exact and errors else []
+        fields = Fields(
+            state, stage.mesh, [assessment.add, *(norm.add for norm in norms)], stress=bool(norms)
+        )
+        assessment.finish()
+        figures, arrays = read_figures(stage, fields, report)
+        fields.release_spaces()
+    if pieces := comm.gather((state.part.cells, assessment.indicator)):
+        cells, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
+        order = np.argsort(cells)
+        ranks = np.repeat(np.arange(comm.size), [len(piece[0]) for piece in pieces])
+        arrays |= {"cell_indicator": values[order], "cell_rank": ranks[order]}
+
+    results: dict[str, Any] = {"errors": norms[0].finish()} if norms else {}
+    results |= {"estimate": assessment.estimate, "relative_estimate": assessment.relative, **figures}
+    results["warnings"] = stage.facts["warnings"] + assessment.warnings
+    solution = Solution(fields, job.record() | {"totals": state.totals}, arrays, report)
+    solution.summary |= job.summary(converged=True) | results
+    return solution
+
+
+def read_figures(stage: Stage, fields: Fields, report: Report) -> tuple[Figures, dict[str, Any]]:
+    """All that the report asks for, and the walls' tables."""
+    figures, arrays = Gauges(report, fields.state.part).read(fields.state, fields), {}
+    figures["walls"] = {}
+    for index, name in enumerate(dict.fromkeys(report.walls)):
+        arrays[f"wall_{index}"], reversals = wall_profile(fields, stage.problem.boundary, name)
+        figures["walls"][name] = {"reversals": reversals}
+    return figures, arrays

@@ -1,0 +1,201 @@
+"""A run in time: step, record, and save now and then."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from time import perf_counter
+from typing import Any
+
+from vempar.arrays import Floats
+from vempar.assembly.evolution import Evolution
+from vempar.assembly.state import State
+from vempar.errors import ConvergenceError, InputError
+from vempar.formulations import fields_of
+from vempar.problem.time import STEADY, Time
+from vempar.results.checkpoint import Checkpoint
+from vempar.results.fields import Fields
+from vempar.results.figures import Figures, Gauges
+from vempar.results.frames import Recorder
+from vempar.results.history import History
+from vempar.results.report import Report
+from vempar.results.solution import Solution
+from vempar.run.evaluation import evaluate
+from vempar.run.job import Job
+from vempar.run.stage import Stage
+from vempar.run.starts import initial_values, restored
+from vempar.run.steady import solve_steady
+from vempar.solvers.stepping import Clock, Stepper, first_step
+
+_FRAMES = 50
+# Checkpoints are at least this many seconds apart, and take at most this share of the time.
+_SECONDS_BETWEEN_SAVES, _SHARE_FOR_SAVES = 3, 0.03
+# An interpolated flow that is free of divergence changes by less than this when it is projected.
+_NOTABLE_PROJECTION = 0.01
+# A sudden start has a few rough steps, which do no harm.
+_ROUGH_STEPS = 5
+
+
+def evolve(
+    job: Job,
+    stage: Stage,
+    time: Time,
+    report: Report,
+    checkpoint: Checkpoint | None,
+    on_step: Callable[[Solution], object] | None,
+) -> Solution:
+    """The solution at the end. A checkpoint of a run in time is resumed, and a steady one is the start."""
+    resumed = checkpoint if checkpoint and "clock" in checkpoint.record else None
+    start = resumed.record["clock"]["times"][0] if resumed else 0.0
+    if start > time.end * (1 + 1e-12):
+        raise InputError(
+            f"the checkpoint is at t = {start:.9g}, beyond 'time.end' = {time.end:.9g}. Raise that, or drop "
+            "--restart."
+        )
+    values = restored(checkpoint, stage).values if checkpoint else _initial(job, stage, time)
+    with job.progress.phase("setup"):
+        system = stage.formulation.evolution(
+            stage.problem, first_step(time) if time.step else time.end / 1000
+        )
+    job.announce(system)
+    with job.engine_for(system, job.tally) as engine:
+        run = _Run(job, stage, time, report, system, Stepper(system, engine, job.settings, job.tally, time))
+        run.start(resumed, start, values, is_given=checkpoint is None)
+        try:
+            run.go(on_step)
+        except (InputError, ConvergenceError) as error:
+            if run.stepper.clock.steps and not run.is_recording:
+                now = run.stepper.clock.times[0]
+                job.leave(error, run.solution(errors=False), f"the flow at t = {now:.9g}")
+            raise
+    return run.solution(errors=True)
+
+
+def _initial(job: Job, stage: Stage, time: Time) -> Floats:
+    if time.initial == STEADY:
+        job.progress.say("start: the steady flow")
+        return solve_steady(job, stage, None, aside=True).values
+    exact = stage.problem.flow.exact
+    return initial_values(stage, time.initial or (exact and exact.velocity))  # type: ignore[arg-type]
+
+
+class _Run:
+    def __init__(
+        self, job: Job, stage: Stage, time: Time, report: Report, system: Evolution, stepper: Stepper
+    ) -> None:
+        self._job, self._stage, self._time, self._report, self._system = job, stage, time, report, system
+        self.stepper, self.is_recording = stepper, False
+        self._gauges, self._history = Gauges(report, stage.problem.part), History()
+        self._every = time.every or time.end / _FRAMES
+        self._recorder: Recorder | None = None
+
+    def start(self, resumed: Checkpoint | None, start: float, values: Floats, is_given: bool) -> None:
+        job, stepper, frames = self._job, self.stepper, []
+        self._is_given = is_given
+        if resumed is not None:
+            saved = dict(resumed.record["clock"])
+            self._history = History(saved.pop("columns"), job.comm.bcast(resumed.arrays.get("history")))
+            frames, self._is_given = saved.pop("frames"), saved.pop("is_given")
+            clock = Clock(**saved)
+        if resumed is not None and fields_of(resumed.meaning) == self._stage.fields:
+            part = self._stage.problem.part
+            stepper.resume(
+                clock, [values, *(resumed.values(part, level) for level in range(1, len(clock.times)))]
+            )
+        else:
+            if stepper.begin(start, values) > _NOTABLE_PROJECTION:
+                job.progress.say(
+                    "note: the initial velocity is not divergence-free, or does not meet the boundary's, "
+                    "and was projected onto the nearest flow that does both"
+                )
+            stepper.clock.steps = len(self._history.table)
+        stepper.return_to_last_step()
+        if job.output is not None:
+            self._recorder = Recorder(job.comm, job.output, self._report.subdivide, frames)
+            self._recorder.rewrite(self._history)
+            if not self._recorder.frames:
+                self._add_frame(self._system.state(stepper.levels[0]))
+            self._save()
+
+    def go(self, on_step: Callable[[Solution], object] | None) -> None:
+        job, stepper, end = self._job, self.stepper, self._time.end
+        while (now := stepper.clock.times[0]) < end * (1 - 1e-12):
+            frame = (math.floor(now / self._every + 1e-6) + 1) * self._every
+            stepper.step(frame if frame < end - 1e-3 * self._every else end)
+            self.is_recording, now = True, stepper.clock.times[0]
+            with job.progress.phase("results"):
+                state = self._system.state(stepper.levels[0])
+                figures = self._gauges.read(state)
+            has_new_columns = self._history.add(now, figures)
+            if self._recorder is not None:
+                with job.progress.phase("output"):
+                    (self._recorder.rewrite if has_new_columns else self._recorder.append)(self._history)
+                    if now >= min(frame - 1e-6 * self._every, end):
+                        self._add_frame(state)
+                if job.comm.bcast(perf_counter() > self._next_save):
+                    self._save()
+            if on_step is not None:
+                on_step(self._light_solution(state, figures))
+            job.progress.advance(now / end, f"t = {now:<9.6g} step {stepper.clock.steps}")
+            job.heed_signals(self._save if self._recorder else None)
+            self.is_recording = False
+
+    def solution(self, *, errors: bool) -> Solution:
+        stepper = self.stepper
+        past = stepper.past_values()
+        solution = evaluate(
+            self._job, self._stage, self._system.state(stepper.levels[0]), self._report, errors=errors
+        )
+        summary = solution.summary
+        summary |= self._progress_entries() | {
+            "statistics": self._history.statistics(summary, self._report.since)
+        }
+        if stepper.clock.rough_steps > max(_ROUGH_STEPS, stepper.clock.steps / 10):
+            summary["warnings"].append(
+                f"the time step is too long for this flow: {stepper.clock.rough_steps} of the "
+                f"{stepper.clock.steps} steps have an error of over 2 %. Make 'time.step' smaller, or drop "
+                "it so that steps are chosen."
+            )
+        solution._record["clock"], solution._arrays["history"], solution._past = (
+            self._clock(),
+            self._history.table,
+            past,
+        )
+        return solution
+
+    def _light_solution(self, state: State, figures: Figures) -> Solution:
+        summary = self._job.facts | figures | self._progress_entries()
+        record = self._job.record() | {"totals": state.totals, "summary": summary}
+        fields = Fields(state, self._stage.mesh)
+        fields.release_spaces()
+        return Solution(fields, record, {}, replace(self._report, walls=()))
+
+    def _progress_entries(self) -> dict[str, Any]:
+        return {"time": self.stepper.clock.times[0], "time_steps": self.stepper.clock.steps}
+
+    def _clock(self) -> dict[str, Any]:
+        frames = self._recorder.frames if self._recorder else []
+        return asdict(self.stepper.clock) | {
+            "columns": self._history.columns,
+            "frames": frames,
+            "is_given": self._is_given,
+        }
+
+    def _add_frame(self, state: State) -> None:
+        assert self._recorder is not None
+        record = self._job.record() | {
+            "totals": state.totals,
+            "summary": self._job.facts | self._progress_entries(),
+        }
+        self._recorder.add_frame(Fields(state, self._stage.mesh), record)
+
+    def _save(self) -> None:
+        began, past = perf_counter(), self.stepper.past_values()
+        state = self._system.state(self.stepper.levels[0])
+        self._job.save(
+            self._stage.mesh, state, {"clock": self._clock()}, {"history": self._history.table}, past
+        )
+        self._next_save = perf_counter() + max(
+            _SECONDS_BETWEEN_SAVES, (perf_counter() - began) / _SHARE_FOR_SAVES
+        )
