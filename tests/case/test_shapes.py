@@ -5,6 +5,7 @@ import json
 import meshio
 import numpy as np
 import pytest
+from support import ROOT
 
 from vempar.case import read_case
 from vempar.cli import main
@@ -102,3 +103,17 @@ def test_the_mesh_command_takes_a_case_with_nothing_but_its_geometry(case, capsy
 def test_the_mesh_command_takes_a_built_in_case(capsys):
     assert main(["mesh", "lshape", "--refine", "1", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["cells"] == 4 * read_case("lshape").mesh().n_cells
+
+
+def test_the_cylinder_example_has_the_benchmarks_drag():
+    summary = read_case(ROOT / "examples/cylinder_shapes.toml").solve().summary
+    assert (summary["degree"], summary["cells"] < 1500) == (3, True)
+    # The reference value of case 2D-1 of Schäfer and Turek (1996).
+    assert 500 * summary["forces"]["cylinder"][0] == pytest.approx(5.57953523384, abs=2e-5)
+
+
+@pytest.mark.slow
+def test_the_aerofoil_example_has_the_force_of_a_finer_solve_without_layers():
+    finer = ["scheme.degree=3", "shape.wing.layers=0", "shape.wing.size=0.02"]
+    forces = [read_case(ROOT / "examples/aerofoil.toml", keys).solve().force("wing") for keys in ([], finer)]
+    assert forces[0] == pytest.approx(forces[1], rel=2e-3)

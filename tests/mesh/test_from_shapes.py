@@ -104,7 +104,7 @@ def test_random_unions_and_holes_have_their_area_their_names_and_an_exact_linear
     assert named.tolist() == np.flatnonzero(mesh.on_boundary).tolist()
     assert_simple_cells(mesh)
     flow = vempar.Flow(0.7, convection=False, exact=vempar.Exact(("1 + x + 2*y", "3*x - y"), "x - 2*y"))
-    errors = vempar.solve(mesh, flow, degree=1).errors
+    errors = vempar.solve(mesh, flow, degree=1, solver=vempar.Solver(tolerance=1e-13)).errors
     assert max(errors["u"], errors["u_h1"], errors["p"]) < 1e-8
 
 
