@@ -200,6 +200,6 @@ def test_refusals_name_the_key(overrides, words):
         read_case("cavity", overrides.split("; ")).mesh()
 
 
-def test_a_pressure_outlet_is_pointed_to_the_traction():
-    with pytest.raises(InputError, match="traction = -P n"):
-        read_case("cylinder", ["boundary.outlet.pressure=0"])
+def test_a_pressure_that_is_set_replaces_the_outlets_traction():
+    outlet = read_case("cylinder", ["boundary.outlet.pressure=2"]).flow.boundary["outlet"]
+    assert (outlet.kind, outlet.value[0].value) == ("pressure", 2)

@@ -52,7 +52,9 @@ def test_results_in_words(vempar):
     report = "--set report.forces=[top] --set report.fluxes=[left] --set report.probes=[[0.5,0.5]]"
     summary = json.loads(vempar(f"{SMALL_CAVITY} {report} --json").out)
     out, err = vempar(f"{SMALL_CAVITY} {report} --quiet")
-    assert out.startswith("Solved: 9 cells") and not err
+    (warning,) = summary["warnings"]
+    assert out.startswith("Solved, with 1 warning: 9 cells") and warning in out and not err
+    assert vempar("solve kovasznay --degree 3 --mesh quads:8 --quiet").out.startswith("Solved: 64 cells")
     for value in (summary["forces"]["top"][0], summary["fluxes"]["left"], summary["probes"][0]["pressure"]):
         assert f"{value:.7g}" in out
 
@@ -152,6 +154,16 @@ def test_convergence(vempar):
     assert (float(table[4]["sigma"]), table[5]["mesh"]) == (fine["errors"]["sigma"], "./=a_1%.vtu")
     assert r"\texttt{=a\symbol{95}1\symbol{37}.vtu} & 1 &" in Path("study/convergence.tex").read_text()
     assert Path("study/convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_convergence_of_a_temperature(vempar):
+    exact = "--set heat.conductivity=1 --set exact.temperature=sin(x+y) --formulation solenoidal"
+    rows = json.loads(
+        vempar(f"convergence kovasznay {exact} --mesh quads:8,12 --degree 2 --output . --json").out
+    )
+    assert rows["rows"][1]["rates"]["temperature"] > 3.5
+    assert "temperature_rate" in Path("convergence.csv").read_text()
+    assert "$r(T)$" in Path("convergence.tex").read_text()
 
 
 def test_convergence_keeps_the_rows_before_a_failure(vempar, monkeypatch):

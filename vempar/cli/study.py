@@ -23,6 +23,7 @@ _LATEX_SYMBOLS = {
     "p": "p",
     "sigma_div": r"\widetilde{\sigma}",
     "u_high": r"u_{\mathrm{high}}",
+    "temperature": "T",
 }
 _COLUMNS = ("degree", "cells", "h", "unknowns", "newton_steps")
 
@@ -34,10 +35,12 @@ class Study:
         self._case = case
         self.rows: list[Row] = []
         self._series: dict[str, list[Row]] = {}
+        self._errors: dict[str, str] = {}
 
     def add(self, source: str, summary: Row) -> None:
         series = self._series.setdefault(f"k = {summary['degree']}, {generator_name(source) or 'files'}", [])
-        rates = {name: _rate(series[-1], summary, name) if series else None for name in ERROR_MEANINGS}
+        self._errors = {name: ERROR_MEANINGS[name] for name in summary["errors"]}
+        rates = {name: _rate(series[-1], summary, name) if series else None for name in self._errors}
         series.append({"mesh": source, **summary, "rates": rates})
         self.rows.append(series[-1])
 
@@ -45,7 +48,7 @@ class Study:
         return {"case": self._case, "converged": converged, "rows": self.rows}
 
     def table(self) -> list[str]:
-        header = ["mesh", "k", "h", "N", *(word for name in ERROR_MEANINGS for word in (name, "rate"))]
+        header = ["mesh", "k", "h", "N", *(word for name in self._errors for word in (name, "rate"))]
         return aligned([header, *([row["mesh"], *_rounded(row, "-")] for row in self.rows)])
 
     def write(self, folder: Path, converged: bool) -> list[Path]:
@@ -59,7 +62,7 @@ class Study:
             with write_errors(folder):
                 for path, text in zip(paths, texts.values(), strict=False):
                     staging.path(path).write_bytes(text.encode(errors="backslashreplace"))
-                rates_figure(self._series, ERROR_MEANINGS).savefig(staging.path(paths[-1]))
+                rates_figure(self._series, self._errors).savefig(staging.path(paths[-1]))
                 staging.commit()
         finally:
             staging.discard()
@@ -68,16 +71,16 @@ class Study:
     def _csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(["mesh", *_COLUMNS, *(word for e in ERROR_MEANINGS for word in (e, f"{e}_rate"))])
+        writer.writerow(["mesh", *_COLUMNS, *(word for e in self._errors for word in (e, f"{e}_rate"))])
         for row in self.rows:
             # A spreadsheet would run a file name that starts like a formula.
             mesh = re.sub(r"^(?=[-=+@\s])", "./", row["mesh"])
-            errors = [row[kind][name] for name in ERROR_MEANINGS for kind in ("errors", "rates")]
+            errors = [row[kind][name] for name in self._errors for kind in ("errors", "rates")]
             writer.writerow([mesh, *(row[column] for column in _COLUMNS), *errors])
         return text.getvalue()
 
     def _latex(self) -> str:
-        errors = [f"${kind}({_LATEX_SYMBOLS[name]})$" for name in ERROR_MEANINGS for kind in "er"]
+        errors = [f"${kind}({_LATEX_SYMBOLS[name]})$" for name in self._errors for kind in "er"]
         header = ["mesh", "$k$", "$h$", "$N$", *errors]
         lines = [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", " & ".join(header) + r" \\"]
         for series in self._series.values():
@@ -96,8 +99,7 @@ def _rate(before: Row, after: Row, name: str) -> float | None:
 
 def _rounded(row: Row, no_rate: str) -> list[str]:
     cells = [str(row["degree"]), f"{row['h']:#.4g}", str(row["unknowns"])]
-    for name in ERROR_MEANINGS:
-        rate = row["rates"][name]
+    for name, rate in row["rates"].items():
         cells += [f"{row['errors'][name]:.2e}", no_rate if rate is None else f"{rate:.2f}"]
     return cells
 

@@ -15,13 +15,13 @@ _MARKERS = "os^Dv"
 
 
 def rates_figure(series: Mapping[str, Sequence[Mapping[str, Any]]], meanings: Mapping[str, str]) -> Figure:
-    """Each of six errors against h, with the last rate of each series. Rows have h, errors and rates."""
-    figure = Figure(figsize=(11, 7), dpi=DOTS_PER_INCH, layout="constrained")
+    """Each error against h, with the last rate of each series. Rows have h, errors and rates."""
+    columns = (len(meanings) + 1) // 2
+    figure = Figure(figsize=(11 * columns / 3, 7), dpi=DOTS_PER_INCH, layout="constrained")
     sizes = [row["h"] for rows in series.values() for row in rows]
     ticks = sorted({float(f"{h:.2g}") for h in np.geomspace(min(sizes), max(sizes), 4)})
-    for axes, (name, meaning) in zip(
-        figure.subplots(2, 3, squeeze=False).flat, meanings.items(), strict=True
-    ):
+    for place, (name, meaning) in enumerate(meanings.items(), 1):
+        axes = figure.add_subplot(2, columns, place)
         for index, (label, rows) in enumerate(series.items()):
             errors = [row["errors"][name] or np.nan for row in rows]
             style = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "color": f"C{index}"}
