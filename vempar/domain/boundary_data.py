@@ -7,7 +7,7 @@ import numpy as np
 from vempar.arrays import Floats, Ints
 from vempar.domain.boundary import Boundary, CellBoundary, Kind
 from vempar.domain.inflow import developed_profile
-from vempar.elements.edges import edge_projector
+from vempar.elements.edges import edge_projector, legendre
 from vempar.errors import InputError
 from vempar.problem import data
 from vempar.problem.conditions import Inflow, Pressure
@@ -27,6 +27,7 @@ class BoundaryData:
         end_vectors, end_scalars: (b, 2, ·) their values at the edge's ends.
         pressure: what has been taken out of the open edges' pressure.
         speed: the largest given speed.
+        flux_doubts: (b,) how far quadrature may have missed each edge's flux, where the data is rough.
         jumps: (j, 2) the vertices at which the given velocity or temperature jumps, as at a lid's corners.
     """
 
@@ -53,6 +54,8 @@ class BoundaryData:
         curved = walls & boundary.arcs.any(axis=(1, 2))
         true_fluxes = (vectors * true_normals).sum(axis=2)[:, :-2] @ projector[0]
         self.add_fluxes(boundary, curved * (true_fluxes - self.fluxes(boundary)))
+        rough = vectors[:, :-2] - legendre(inner, degree + 1) @ (projector @ vectors[:, :-2])
+        self.flux_doubts = walls * (np.abs((rough * normals[:, None]).sum(axis=2)) @ projector[0])
         speeds = np.linalg.norm(vectors[:, :-2], axis=2) * walls[:, None]
         self.speed = float(speeds.max(initial=0))
         fluxes = self.fluxes(boundary)

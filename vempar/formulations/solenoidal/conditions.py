@@ -80,10 +80,14 @@ class Conditions:
 
 
 def _balanced(boundary: Boundary, given: BoundaryData) -> BoundaryData:
-    """Spread the net flux that quadrature leaves in a closed piece, which one cell would otherwise take."""
+    """Spread the net flux that quadrature leaves in a closed piece, which one cell would otherwise take.
+
+    The edges with rough data take it, as far as they can be its cause, so that the others keep their flux.
+    """
     fluxes = given.fluxes(boundary)
     for piece in np.flatnonzero(boundary.closed_pieces):
-        own = fluxes * (boundary.pieces == piece)
-        if own.any():
-            given.add_fluxes(boundary, -own.sum() * np.abs(own) / np.abs(own).sum())
+        own, shares = (boundary.pieces == piece) * [fluxes, given.flux_doubts]
+        if own.sum():
+            shares += max(abs(own.sum()) - shares.sum(), 0) * np.abs(own) / np.abs(own).sum()
+            given.add_fluxes(boundary, -own.sum() * shares / shares.sum())
     return given
