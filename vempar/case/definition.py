@@ -115,9 +115,10 @@ def read_case(
     recipe, flow = make_recipe(tables, scope, folder), sections.make_flow(tables, scope)
     degree, weights, formulation = sections.make_scheme(tables.get("scheme", {}), scope)
     solver = sections.make_solver(tables.get("solver", {}), scope)
-    if chosen(formulation, degree, weights, solver).curved and recipe.refine:
+    curved = chosen(formulation, degree, weights, solver).curved
+    if recipe.refine:
         # The new points of a refinement go on the curves.
-        recipe = replace(recipe, shape_walls=partial(with_curves, flow=flow))
+        recipe = replace(recipe, shape_walls=partial(with_curves, flow=flow, curved=curved))
     case = Case(
         recipe,
         flow,

@@ -25,6 +25,7 @@ class Kind(IntEnum):
     VELOCITY, TRACTION, SLIP, PRESSURE, PERIODIC, DRY = range(6)
 
 
+_FACETS = 4
 _KINDS = {kind.name.lower(): kind for kind in Kind} | {"inflow": Kind.VELOCITY}
 
 
@@ -117,6 +118,16 @@ class Boundary:
     def true_normals(self, fractions: Floats) -> Floats:
         """(b, fractions, 2) like `normals`, but of the true boundary."""
         return (self.chords[:, None] + arc_slopes(self.arcs, fractions))[..., ::-1] * [1, -1]
+
+    def faceted(self) -> list[str]:
+        """The conditions whose straight edges turn a little at many vertices, as a curve's do."""
+        names, units = [], self.chords / self.lengths[:, None]
+        for name, members in self.given.items():
+            edges = members[~self.arcs[members].any(axis=(1, 2))]
+            _, before, after = np.intersect1d(self.ends[edges, 1], self.ends[edges, 0], return_indices=True)
+            turns = np.linalg.norm(units[edges[before]] - units[edges[after]], axis=1)
+            names += [name] * (np.count_nonzero((turns > 1e-3) & (turns < 0.6)) >= _FACETS)
+        return names
 
     def of(self, batch: Batch, edge_ids: Ints) -> CellBoundary:
         """The part that a batch has, whose edges have these indices in the whole mesh."""

@@ -23,16 +23,17 @@ def prepare(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
     mesh = _with_regions(mesh, flow)
     if walls := [name for name in flow.boundary if _is_inner_wall(mesh, flow, name)]:
         mesh = cut(mesh, walls)
-    if curved:
-        mesh = with_curves(mesh, flow)
+    mesh = with_curves(mesh, flow, curved=curved)
     for names in Assignment(mesh, flow).joined:
         groups = Assignment(mesh, flow).groups
         mesh = match_sides(mesh, groups[names[0]], groups[names[1]], names)
     return mesh
 
 
-def with_curves(mesh: Mesh, flow: Flow) -> Mesh:
-    """The mesh with an arc on each edge whose condition has a `curve`."""
+def with_curves(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
+    """The mesh with an arc on each edge whose condition has a `curve`; or with none at all."""
+    if not curved:
+        return mesh._with(arcs=None) if len(mesh.curved_edges) else mesh
     for name, condition in flow.boundary.items():
         if condition.curve is not None:
             key, edges = f"boundary.{name}.curve", Assignment(_with_regions(mesh, flow), flow).groups[name]

@@ -42,6 +42,11 @@ def check(job: Job, stage: Stage, solution: Solution, report: Report, time: Time
         )
         return
     summary["uncertainty"] = uncertainty(summary, figures)
+    for name in stage.problem.boundary.faceted():
+        job.progress.say(
+            f"note: {name!r} looks like a curve made of straight edges. The uncertainties hold for that "
+            "polygon; with a 'curve' in its section they would hold for the true wall"
+        )
 
 
 def _steady(job: Job, stage: Stage, solution: Solution, report: Report) -> Figures:

@@ -13,6 +13,7 @@ from vempar.assembly.evolution import Evolution
 from vempar.assembly.state import State
 from vempar.errors import ConvergenceError, InputError
 from vempar.formulations import fields_of
+from vempar.formulations.base import Guess
 from vempar.problem.time import STEADY, Time
 from vempar.results.checkpoint import Checkpoint
 from vempar.results.fields import Fields
@@ -45,7 +46,10 @@ def evolve(
     checkpoint: Checkpoint | None,
     on_step: Callable[[Solution], object] | None,
 ) -> Solution:
-    """The solution at the end. A checkpoint of a run in time is resumed, and a steady one is the start."""
+    """The solution at the end. A checkpoint of a run in time is resumed.
+
+    A steady checkpoint is the start, unless the case has a start of its own.
+    """
     resumed = checkpoint if checkpoint and "clock" in checkpoint.record else None
     start = resumed.record["clock"]["times"][0] if resumed else 0.0
     if start > time.end * (1 + 1e-12):
@@ -53,7 +57,11 @@ def evolve(
             f"the checkpoint is at t = {start:.9g}, beyond 'time.end' = {time.end:.9g}. Raise that, or drop "
             "--restart."
         )
-    values = restored(checkpoint, stage).values if checkpoint else _initial(job, stage, time)
+    guess = restored(checkpoint, stage) if checkpoint else None
+    is_given = guess is None or (time.initial is not None and not resumed)
+    values = _initial(job, stage, time, guess) if guess is None or is_given else guess.values
+    if not (is_given or resumed):
+        job.progress.say("start: the checkpoint's steady flow")
     with job.progress.phase("setup"):
         system = stage.formulation.evolution(
             stage.problem, first_step(time) if time.step else time.end / 1000
@@ -61,7 +69,7 @@ def evolve(
     job.announce(system)
     with job.engine_for(system, job.tally) as engine:
         run = _Run(job, stage, time, report, system, Stepper(system, engine, job.settings, job.tally, time))
-        run.start(resumed, start, values, is_given=checkpoint is None)
+        run.start(resumed, start, values, is_given)
         try:
             run.go(on_step)
         except (InputError, ConvergenceError) as error:
@@ -72,10 +80,10 @@ def evolve(
     return run.solution(errors=True)
 
 
-def _initial(job: Job, stage: Stage, time: Time) -> Floats:
+def _initial(job: Job, stage: Stage, time: Time, guess: Guess | None) -> Floats:
     if time.initial == STEADY:
         job.progress.say("start: the steady flow")
-        return solve_steady(job, stage, None, aside=True).values
+        return solve_steady(job, stage, guess, aside=True).values
     exact = stage.problem.flow.exact
     return initial_values(stage, time.initial or (exact and exact.velocity))  # type: ignore[arg-type]
 
@@ -105,9 +113,10 @@ class _Run:
             )
         else:
             if stepper.begin(start, values) > _NOTABLE_PROJECTION:
+                fault = "is not divergence-free, or does not meet the boundary's"
+                fault = fault if self._time.initial or not is_given else "is zero while the boundary's is not"
                 job.progress.say(
-                    "note: the initial velocity is not divergence-free, or does not meet the boundary's, "
-                    "and was projected onto the nearest flow that does both"
+                    f"note: the initial velocity {fault}, so it was projected onto the nearest flow"
                 )
             stepper.clock.steps = len(self._history.table)
         stepper.return_to_last_step()
@@ -151,6 +160,11 @@ class _Run:
         summary |= self._progress_entries() | {
             "statistics": self._history.statistics(summary, self._report.since)
         }
+        if self._report.since > self._time.end:
+            summary["warnings"].append(
+                "the run ends before 'report.since', so its statistics are those of the last step alone. "
+                "Lower that key, or go on with --restart and a later 'time.end'."
+            )
         if stepper.clock.rough_steps > max(_ROUGH_STEPS, stepper.clock.steps / 10):
             summary["warnings"].append(
                 f"the time step is too long for this flow: {stepper.clock.rough_steps} of the "
@@ -165,8 +179,7 @@ class _Run:
         return solution
 
     def _light_solution(self, state: State, figures: Figures) -> Solution:
-        summary = self._job.facts | figures | self._progress_entries()
-        record = self._job.record() | {"totals": state.totals, "summary": summary}
+        record = self._job.record() | self._readable(state, **figures)
         fields = Fields(state, self._stage.mesh)
         fields.release_spaces()
         return Solution(fields, record, {}, replace(self._report, walls=()))
@@ -184,18 +197,18 @@ class _Run:
 
     def _add_frame(self, state: State) -> None:
         assert self._recorder is not None
-        record = self._job.record() | {
-            "totals": state.totals,
-            "summary": self._job.facts | self._progress_entries(),
-        }
-        self._recorder.add_frame(Fields(state, self._stage.mesh), record)
+        self._recorder.add_frame(Fields(state, self._stage.mesh), self._job.record() | self._readable(state))
+
+    def _readable(self, state: State, **summary: Any) -> dict[str, Any]:
+        """What `load` needs of a record."""
+        return {"totals": state.totals, "summary": self._job.facts | self._progress_entries() | summary}
 
     def _save(self) -> None:
         began, past = perf_counter(), self.stepper.past_values()
         state = self._system.state(self.stepper.levels[0])
-        self._job.save(
-            self._stage.mesh, state, {"clock": self._clock()}, {"history": self._history.table}, past
-        )
+        what = f"the flow at t = {state.meaning.time:.9g} of {self._time.end:.9g}"
+        record = self._readable(state, converged=False, unfinished=what) | {"clock": self._clock()}
+        self._job.save(self._stage.mesh, state, record, {"history": self._history.table}, past)
         self._next_save = perf_counter() + max(
             _SECONDS_BETWEEN_SAVES, (perf_counter() - began) / _SHARE_FOR_SAVES
         )

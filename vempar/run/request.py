@@ -51,10 +51,6 @@ class Request:
             raise InputError(
                 "'report.heat_flows' needs a flow with heat. Add a [heat] section, or drop that key."
             )
-        if self.time and self.report.since > self.time.end:
-            raise InputError(
-                "'report.since' lies after 'time.end', which leaves no statistics. Make it smaller."
-            )
 
     def vetted_formulation(self) -> tuple[Formulation, list[str]]:
         """The formulation to use, and its notes on the settings that it ignores."""

@@ -6,6 +6,8 @@ import importlib
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from vempar import checks
 from vempar.domain.preparation import prepare
 from vempar.errors import ConvergenceError, InputError, Interrupted
@@ -95,16 +97,26 @@ def _resumed_mesh(
     """The case's own mesh, or the one that the checkpoint's run had refined it to."""
     comm, saved = job.comm, checkpoint.mesh
     fingerprint, cells = comm.bcast(saved and (saved.fingerprint, saved.n_cells))
-    if job.origin not in (fingerprint, checkpoint.record["origin"]):
+    is_same = job.origin == fingerprint or from_root(comm, lambda: _differ_by_bending(mesh, saved))
+    if not is_same and job.origin != checkpoint.record["origin"]:
         raise InputError(
             f"the checkpoint {str(checkpoint.path)!r} belongs to another mesh, of {cells:,} cells. "
             "Give the mesh that it was made with, or drop --restart."
         )
     job.progress.say(f"restart: from {str(checkpoint.path)!r}")
-    if job.origin == fingerprint:
+    if is_same:
         return mesh
     # Nothing that shapes the answer is taken from the checkpoint, whose data may have been different.
     first = set_stage(comm, request, formulation, mesh, Progress())
     formulation.calibrate(first.problem, solvers(job, first, aside=True))
     job.history = checkpoint.record["history"]
     return on_root(comm, lambda: prepare(saved, request.flow, curved=formulation.curved))  # type: ignore[arg-type]
+
+
+def _differ_by_bending(mesh: Any, saved: Any) -> bool:
+    """Whether two meshes have the same cells, and only one of them has had its points moved onto curves."""
+    same_cells = np.array_equal(mesh.offsets, saved.offsets) and np.array_equal(mesh.vertices, saved.vertices)
+    if not same_cells or bool(len(mesh.curved_edges)) == bool(len(saved.curved_edges)):
+        return False
+    shifts = np.linalg.norm(mesh.points - saved.points, axis=1)
+    return bool((shifts[mesh.vertices] < mesh.diameters[mesh._corner_cells]).all())

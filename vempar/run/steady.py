@@ -44,7 +44,12 @@ def solvers(job: Job, stage: Stage, *, aside: bool, resumed: bool = False) -> So
         tally = job.tally if main else Tally(linear_iterations=[] if aside else job.tally.linear_iterations)
         try:
             with job.engine_for(system, tally) as engine:
-                yield Continuation(system, engine, job.settings, job.progress, tally, after_step)
+                continuation = Continuation(system, engine, job.settings, job.progress, tally, after_step)
+                try:
+                    yield continuation
+                finally:
+                    tally.reynolds_numbers += [level * system.reynolds for level in continuation.levels]
+                    job.facts |= {"reynolds": system.reynolds} if main else {}
         except Stall as stall:
             if main:
                 solution = evaluate(job, stage, system.state(stall.y), Report(), errors=False)

@@ -39,7 +39,10 @@ class Tally:
 
 @dataclass
 class Continuation:
-    """`after_step` gets each new iterate, at `system.level`, and whether it beats the last one saved."""
+    """`after_step` gets each new iterate, at `system.level`, and whether it beats the last one saved.
+
+    `levels` are those at which Newton's method has converged.
+    """
 
     system: System
     engine: Engine
@@ -47,7 +50,7 @@ class Continuation:
     progress: Progress
     tally: Tally
     after_step: Callable[[Floats, bool], None]
-    _has_waypoint: bool = False
+    levels: list[float] = field(default_factory=list)
 
     def stokes(self, guess: Floats | None = None) -> Floats:
         system, final = self.system, not self.system.nonlinear
@@ -137,8 +140,7 @@ class Continuation:
         )
         y, iteration = self._iterate(y, system.convective_norm(y), tolerance, linear=False)
         if iteration.outcome is Outcome.CONVERGED:
-            self.tally.reynolds_numbers.append(reynolds)
-            self._has_waypoint = True
+            self.levels.append(level)
         return y, iteration
 
     def _iterate(
@@ -161,7 +163,7 @@ class Continuation:
                 self.tally.newton_steps += not linear
                 # An attempt that may yet fail is a worse place to restart from than the solution before it.
                 promising = residual < max(0.01 * iteration.norms[0], iteration.target)
-                self.after_step(iterate, promising or not self._has_waypoint)
+                self.after_step(iterate, promising or not self.levels)
 
         self.system.start_from(y)
         iteration = Iteration(

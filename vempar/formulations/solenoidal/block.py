@@ -77,6 +77,8 @@ class SolenoidalBlock(Block):
         self._diagonal = self._linear_diagonal() * self._factors
         self._scale = np.sqrt(self._diagonal)
         self.contact = Contact(spaces, layout.part, conditions, self.solid)
+        if self.heat:
+            self.heat.seal(self.contact.marked(conditions.sealed))
         self._constraints = self._make_constraints() if len(self.contact.cells) else None
         self._rate, self._projecting = 0.0, False
         self._past: dict[str, Jet] | None = None
@@ -94,6 +96,8 @@ class SolenoidalBlock(Block):
             self.heat.sample(time, changed)
         if self._constraints and "boundary" in changed:
             self._constraints.take_data()
+            if self.heat:
+                self.heat.seal(self.contact.marked(self._setting.conditions.sealed))
         self._rate, self._past, self._projecting, self._last = rate, past, projecting, None
 
     def terms(self, x: Floats, z: Floats, level: float) -> Terms:

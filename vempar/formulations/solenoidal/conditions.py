@@ -33,6 +33,7 @@ class Conditions:
         transposed: ((k + 2) 2, (k + 2) 2) the form μ ⟨∇uᵀ n, v⟩ on an edge, from its values alone.
         transposed_signs: (b,) its factor in the equations. With it a slip wall has no shear stress, and an
             opening has its pressure, also where they are curved.
+        sealed: (b,) whether the edge is a straight wall with no flow through any part of it.
         temperature_level: what is taken out of the temperature, so that kelvins cost no digits.
     """
 
@@ -72,6 +73,8 @@ class Conditions:
             "velocity": Targets(points, edges, to_nodes @ given.vectors * boundary.open[:, None, None])
         }
         if "temperature" in self.holds:
+            across = np.abs(given.vectors @ boundary.normals[..., None]).max(axis=(1, 2)) / boundary.lengths
+            self.sealed = holds.given & (across <= 1e-12 * given.speed) & ~boundary.arcs.any(axis=(1, 2))
             level = self.temperature_level
             coefficients = given.scalars - level * np.eye(given.scalars.shape[1], 1)
             points, edges = self.holds["temperature"].targets(coefficients, given.end_scalars - level)

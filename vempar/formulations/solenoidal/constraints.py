@@ -50,6 +50,12 @@ class Contact:
         is_wall = (boundary.edges[edges.places] == part.ids[EDGE][batch.edges]) & (edges.kinds < 0)
         self.facing = (is_wall & (boundary.kinds[edges.places] == Kind.VELOCITY))[self.cells]
 
+    def marked(self, edges: Bools) -> Bools:
+        """(n, d) which of the batch's edges are among these (b,) of the boundary."""
+        marks = np.zeros(self._spaces.batch.edges.shape, bool)
+        marks[self.cells[self.edge_cells], self.edge_sides] = edges[self.edge_places]
+        return marks
+
     def basis_at(self, edges: Ints, fractions: Floats, depths: Floats) -> tuple[Floats, Floats]:
         """The points (e, depths, fractions, 2) this far from the chords to the arcs, and the basis there."""
         basis, cells, sides = self._spaces.basis, self.cells[self.edge_cells[edges]], self.edge_sides[edges]

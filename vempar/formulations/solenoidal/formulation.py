@@ -67,6 +67,7 @@ class Solenoidal(Formulation):
                 values, level = guess.similar(system.meaning(), system.layout.numbering)
                 y = solver.from_guess(system.vector(values), level)
             with progress.phase("results"):
+                system.measure_reynolds(y)
                 return system.state(y)
 
     def evolution(self, problem: Discretisation, step: float) -> SolenoidalSystem:

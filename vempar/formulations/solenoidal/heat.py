@@ -41,7 +41,7 @@ class HeatTransport:
         self.stiffness = cells.areas * transpose(cells.gradient) @ self.flux
         slopes = np.moveaxis(basis.derivatives[..., : basis.m], 1, -1).reshape(basis.count, basis.m, -1)
         self._conduction = np.pad(slopes @ self.flux, ((0, 0), (0, basis.m1 - basis.m), (0, 0)))
-        self._outflow = _outflow(cells)
+        self._sealed: Bools | None = None
         self._source: Floats | float = 0.0
         self._buoyancy: Jet | None = None
         self.sample(time, [name for name in ("source", "buoyancy") if not materials.vanishes(name)])
@@ -52,6 +52,11 @@ class HeatTransport:
             self._source = self._cells.coefficients(self._sampled("source", time))
         if "buoyancy" in names:
             self._buoyancy = Jet(self._cells.coefficients(self._sampled("buoyancy", time)))
+
+    def seal(self, edges: Bools) -> None:
+        """No heat is carried through these edges (n, d), though u·n is not zero beside a lid's corner."""
+        if self._sealed is None or (edges != self._sealed).any():
+            self._sealed, self._outflow = edges, _outflow(self._cells, edges)
 
     def lift(self, temperature: Jet) -> Jet | None:
         """(n, m₁, 2) the force of buoyancy."""
@@ -90,9 +95,9 @@ class HeatTransport:
         return self._materials.sample(name, self._cells.batch.cells, basis.located(basis.points), time)
 
 
-def _outflow(cells: Spaces) -> Floats:
+def _outflow(cells: Spaces, sealed: Bools) -> Floats:
     """(n, nⱽ, 2nⱽ) the form ∮ (T − its mean) u·n / |K|."""
-    normals = cells.basis.tangents[..., ::-1] * [1, -1] / cells.areas
+    normals = cells.basis.tangents[..., ::-1] * [1, -1] * ~sealed[..., None] / cells.areas
     form = np.einsum("eij,nec->nijc", gram(cells.trace), normals).reshape(len(normals), cells.size, -1)
     form[:, cells.on_edges] -= form.sum(axis=1)
     return form

@@ -24,7 +24,7 @@ from vempar.formulations.solenoidal.conditions import Conditions
 from vempar.formulations.solenoidal.reactions import Reactions, Slivers
 from vempar.formulations.solenoidal.scales import heat_weight
 from vempar.formulations.solenoidal.spaces import Spaces, fields
-from vempar.parallel.comm import together, total
+from vempar.parallel.comm import largest, together, total
 from vempar.parallel.layout import Layout
 from vempar.problem import data
 
@@ -55,7 +55,14 @@ class SolenoidalSystem(Evolution):
         anchors = np.flatnonzero(np.isin(part.cells, boundary.anchors[boundary.closed_pieces]))
         self.gauge = Pin(layout, layout.numbering.indices("pressure", CELL, anchors)[:, 0, 0])
         self.nonlinear, self.evolving = flow.convection or flow.heat is not None, step is not None
-        self.reynolds = flow._inertia * self.conditions.given.speed * problem.width / flow.viscosity
+        self._reynolds_per_speed = flow._inertia * problem.width / flow.viscosity
+        self.reynolds = self._reynolds_per_speed * self.conditions.given.speed
+
+    def measure_reynolds(self, y: Floats) -> None:
+        """Take the flow's own speed for the Reynolds number, if it far outruns its boundary."""
+        speed = largest(self.comm, np.hypot(*self.mean_velocities(y).T).max(initial=0))
+        if speed > 2 * self.conditions.given.speed:
+            self.reynolds = self._reynolds_per_speed * speed
 
     def field_split(self) -> Any:
         raise NotImplementedError

@@ -24,7 +24,11 @@ def rates_figure(series: Mapping[str, Sequence[Mapping[str, Any]]], meanings: Ma
         axes = figure.add_subplot(2, columns, place)
         for index, (label, rows) in enumerate(series.items()):
             errors = [row["errors"][name] or np.nan for row in rows]
-            style = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "color": f"C{index}"}
+            style: dict[str, Any] = {
+                "marker": _MARKERS[index % len(_MARKERS)],
+                "markersize": 4,
+                "color": f"C{index}",
+            }
             axes.plot([row["h"] for row in rows], errors, label=label, **style)
             if (rate := rows[-1]["rates"][name]) is not None:
                 middle = np.sqrt(rows[-1]["h"] * rows[-2]["h"]), np.sqrt(errors[-1] * errors[-2])
