@@ -120,7 +120,18 @@ def test_operators_on_the_virtual_basis(seed, k):
         z=phi @ value @ u.T,
         **sampled,
     )
-    assert set(NAMES) - set(wanted) == {"A_sta", "D_sta", "P", "R", "P_V", "DP_V", "M_div", "M_mass"}
+    assert set(NAMES) - set(wanted) == {
+        "A_sta",
+        "D_sta",
+        "P",
+        "R",
+        "P_V",
+        "DP_V",
+        "M_div",
+        "M_mass",
+        "Q",
+        "P_div",
+    }
     for name, integral in wanted.items():
         assert_close(ops.local(name, u=u.ravel(), **given), integral, TOLERANCE)
 

@@ -33,7 +33,13 @@ def test_local_and_assembled_matrices_are_those_of_the_cells(k):
             if name in ("R", "P_V", "M_div", "M_mass"):
                 matrix = np.kron(np.eye(2), matrix)
             own = len(matrix) * c + np.arange(len(matrix))
-            rows = own if name in NAMES[-6:] else h if name in on_stress | {"B", "G1", "DG1"} else v
+            rows = (
+                own
+                if name in NAMES[NAMES.index("P") :]
+                else h
+                if name in on_stress | {"B", "G1", "DG1"}
+                else v
+            )
             columns = own if name == "M_mass" else h if name in on_stress | {"C", "P", "M_div"} else v
             wanted[np.ix_(rows, columns) if matrix.ndim == 2 else rows] += factors[c] * matrix
         assert_close(found.toarray() if found.ndim == 2 else found, wanted, 1e-14)
@@ -52,6 +58,8 @@ def test_interpolated_polynomials_are_evaluated_exactly(k):
         ("P", sigma, [[a**k, 1 + 0 * a], [2 + 0 * a, b**k]]),
         ("M_div", sigma, [k * a ** (k - 1), -k * b ** (k - 1)]),
         ("R", u, [a ** (k + 1), b ** (k + 1)]),
+        ("Q", u, [a ** (k + 1), b ** (k + 1)]),
+        ("P_div", u, (k + 1) * (a**k - b**k)),
         ("P_V", low, [a**k, 4 + 0 * a]),
         ("DP_V", u, (k + 1) * np.array([[a**k, 2 * a**k], [3 * b**k, -(b**k)]])),
     ):

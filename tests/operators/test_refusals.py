@@ -55,6 +55,8 @@ def test_bad_signs(signs):
         ("G1", {"u": np.ones(7)}, "vector of 8 finite numbers"),
         ("b4", {"f": 1}, "'f' must be a list of 2 values"),
         ("b1", {"g": ("log(x - 5)", 0)}, "'g' is NaN"),
+        ("b1", {"g": ("x * t", 0)}, "'g' depends on the time t"),
+        ("b4", {"f": lambda x, y, t: (t, x)}, "'f' depends on the time t"),
         ("D_bou", {"boundary": [9]}, "boundary"),
         ("D_bou", {"boundary": "lft"}, "boundary"),
     ],
@@ -78,3 +80,12 @@ def test_bad_requests_on_a_mesh():
         ops.assemble("B", coefficient=[1, 2])
     with pytest.raises(vempar.InputError, match="'sigma' must be a list of 2 values"):
         ops.interpolate_stress((1, 0))
+
+
+def test_a_field_in_time_is_not_interpolated():
+    for ops in CellOperators(SQUARE, 1), MeshOperators(vempar.mesh.quads(1), 1):
+        with pytest.raises(vempar.InputError, match="'u' depends on the time t"):
+            ops.interpolate_velocity((0, "1 + t"))
+        for sigma in [(1, 0), ("t", 0)], lambda x, y, t: ((t, 0), (0, t)):
+            with pytest.raises(vempar.InputError, match="'sigma' depends on the time t"):
+                ops.interpolate_stress(sigma)

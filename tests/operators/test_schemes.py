@@ -87,6 +87,6 @@ def test_elasticity_has_rate_k_plus_one_and_does_not_lock(k):
 
 
 def test_the_documented_example_prints_what_it_says(capsys):
-    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "operators.md").read_text("utf-8"), re.S)
+    block = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/operators.md").read_text("utf-8"), re.S))
     exec(block, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", block)

@@ -1,4 +1,4 @@
-"""Each of the paper's matrices by its name, for a batch of cells."""
+"""Each matrix by its name, for a batch of cells."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, transpose
 from vempar.elements import forms
 from vempar.elements.convection import dg_form, g_form
+from vempar.elements.solenoidal_space import divergence, solenoidal_projection
 from vempar.errors import InputError, unknown_name
 from vempar.operators import sampling
 from vempar.operators.spaces import PaperSpaces
@@ -59,23 +60,34 @@ def twice(blocks: Floats) -> Floats:
     return np.block([[blocks, zeros], [zeros, blocks]])
 
 
+def _by_component(rows: Floats, *components: int) -> Floats:
+    """(n, *components, terms, 2nⱽ) from a matrix whose rows and columns have the components interleaved."""
+    split = rows.reshape(len(rows), -1, *components, rows.shape[-1] // 2, 2)
+    split = np.moveaxis(split, 1, -3).swapaxes(-1, -2)
+    return split.reshape(*split.shape[:-2], -1)
+
+
 PROJECTORS: dict[str, Callable[[PaperSpaces], Floats]] = {
     "P": lambda s: s.stress.projection,
     "M_div": lambda s: s.stress.divergence,
     "R": lambda s: s.velocity.elliptic,
     "P_V": lambda s: s.velocity.value,
     "DP_V": lambda s: s.velocity.gradient,
+    "Q": lambda s: _by_component(solenoidal_projection(s.velocity), 2),
+    "P_div": lambda s: _by_component(divergence(s.velocity)),
 }
-"""From one component's unknowns to coefficients in the orthonormal basis, which run along axis −2."""
+"""From unknowns to coefficients in the orthonormal basis, which run along axis −2.
+
+Q and P_div take the unknowns of both components, and the others those of one.
+"""
 
 
 def _projector(name: str, spaces: PaperSpaces) -> Floats:
-    """Coefficients in the scaled monomials. Tensors get all four entries: 11, 12, 21, 22."""
+    """Coefficients in the scaled monomials. A vector's or a tensor's components follow each other."""
     rows = PROJECTORS[name](spaces)
     inverse = np.linalg.inv(spaces.monomials(rows.shape[-2]))
-    if rows.ndim == 3:
-        return inverse @ rows
-    return twice((inverse[:, None] @ rows).reshape(len(rows), -1, rows.shape[-1]))
+    components = rows.reshape(len(rows), -1, *rows.shape[-2:])
+    return (inverse[:, None] @ components).reshape(len(rows), -1, rows.shape[-1])
 
 
 def _mass(spaces: PaperSpaces) -> Floats:
@@ -108,12 +120,14 @@ _OPERATORS = {
     "G2": Operator("VV", lambda s, u, k: _convective(g_form, s, -k * s.velocity.gradient, u), _WEIGHTED),
     "DG1": Operator("HV", lambda s, u: _convective(dg_form, s, s.stress.projection, u), ("u",)),
     "DG2": Operator("VV", lambda s, u, k: _convective(dg_form, s, -k * s.velocity.gradient, u), _WEIGHTED),
-    "P": Operator("PH", lambda s: _projector("P", s)),
+    "P": Operator("PH", lambda s: twice(_projector("P", s))),
     "R": Operator("PV", lambda s: _projector("R", s), scalar=True),
     "P_V": Operator("PV", lambda s: _projector("P_V", s), scalar=True),
-    "DP_V": Operator("PV", lambda s: _projector("DP_V", s)),
+    "DP_V": Operator("PV", lambda s: twice(_projector("DP_V", s))),
     "M_div": Operator("PH", lambda s: _projector("M_div", s), scalar=True),
     "M_mass": Operator("PP", _mass, scalar=True),
+    "Q": Operator("PV", lambda s: _projector("Q", s)),
+    "P_div": Operator("PV", lambda s: _projector("P_div", s)),
 }
 NAMES = tuple(_OPERATORS)
 """The names that `local` and `assemble` take."""

@@ -137,16 +137,19 @@ class MeshOperators:
         """A projection of the field with these global degrees of freedom, at the points of `quadrature`.
 
         "P" gives Pσ (q, 2, 2), and "M_div" div σ (q, 2). "P_V" gives Pu and "R" gives Ru, both (q, 2), and
-        "DP_V" gives P∇u (q, 2, 2), whose entry [i, j] stands for ∂ⱼuᵢ.
+        "DP_V" gives P∇u (q, 2, 2), whose entry [i, j] stands for ∂ⱼuᵢ. "Q" gives Qu (q, 2), and "P_div"
+        P div u (q,).
         """
         if not isinstance(name, str) or name not in PROJECTORS:
             raise unknown_name("projector", name, PROJECTORS)
         axis = find(name).axes[1]
         vector, parts = arguments.numbers("dofs", dofs, self._sizes[axis]), []
         for spaces, indices in zip(self._spaces, self._maps[axis], strict=True):
-            local = vector[indices].reshape(len(indices), 2, -1)
-            coefficients = np.einsum("n...ij,ncj->nic...", PROJECTORS[name](spaces), local)
-            count, terms, *shape = coefficients.shape
+            rows = PROJECTORS[name](spaces)
+            local = vector[indices].reshape(len(indices), -1, rows.shape[-1])
+            coefficients = np.einsum("n...ij,ncj->nic...", rows, local)
+            count, terms, *axes = coefficients.shape
+            shape = [length for length in axes if length > 1]
             basis = spaces.basis.at(_rule(spaces)[0])[..., :terms]
             parts.append((basis @ coefficients.reshape(count, terms, -1)).reshape(-1, *shape))
         return np.concatenate(parts)

@@ -10,6 +10,7 @@ from vempar import checks
 from vempar.arrays import Bools, Floats, transpose
 from vempar.elements.basis import CellBasis
 from vempar.elements.edges import edge_projector, monomial_moments
+from vempar.errors import InputError
 from vempar.expressions import Expression
 from vempar.operators.spaces import PaperSpaces
 from vempar.problem import data
@@ -21,12 +22,12 @@ Tensor = Sequence[Vector] | Function
 
 def force(basis: CellBasis, f: Vector) -> Floats:
     """(n, m, 2) the projection of f onto Pₖ²."""
-    return _projected("f", data.vector("f", f), basis)
+    return _projected("f", _vector("f", f), basis)
 
 
 def datum(basis: CellBasis, g: Vector, edges: Bools) -> Floats:
     """(n, d, k + 2, 2) the Legendre coefficients of g on the chosen edges (n, d), and zero elsewhere."""
-    return _along_edges("g", data.vector("g", g), basis, edges)
+    return _along_edges("g", _vector("g", g), basis, edges)
 
 
 def stress_dofs(spaces: PaperSpaces, sigma: Tensor) -> Floats:
@@ -45,7 +46,7 @@ def stress_dofs(spaces: PaperSpaces, sigma: Tensor) -> Floats:
 
 def velocity_dofs(spaces: PaperSpaces, u: Vector) -> Floats:
     """(n, 2nⱽ) the degrees of freedom of a vector field."""
-    basis, components = spaces.basis, data.vector("u", u)
+    basis, components = spaces.basis, _vector("u", u)
     inner = np.linspace(0, 1, basis.degree + 2)[1:-1]
     nodes = basis.located(np.concatenate([basis.polygons, basis.on_edges(inner)], axis=1))
     moments = spaces.velocity_moments @ _projected("u", components, basis)[:, : basis.m0]
@@ -53,10 +54,17 @@ def velocity_dofs(spaces: PaperSpaces, u: Vector) -> Floats:
     return transpose(dofs).reshape(basis.count, -1)
 
 
+def _vector(key: str, value: Vector) -> tuple[Function, Function]:
+    components = data.vector(key, value)
+    if data.needs_time(*components):
+        raise InputError(f"{key!r} depends on the time t, which the operators do not have. Put its value in.")
+    return components
+
+
 def _rows(key: str, tensor: Tensor) -> list[tuple[Function, Function]]:
     if callable(tensor) and not isinstance(tensor, Expression):
-        return [data.vector(key, row) for row in data.vector(key, tensor)]
-    return [data.vector(key, row) for row in checks.items(key, tensor, 2)]
+        return [_vector(key, row) for row in _vector(key, tensor)]
+    return [_vector(key, row) for row in checks.items(key, tensor, 2)]
 
 
 def _projected(key: str, functions: Sequence[Function], basis: CellBasis) -> Floats:
