@@ -81,6 +81,10 @@ def test_facets_name_the_boundary(tmp_path):
         ("shape.ramp.polygon=[0, 0, 1, 0, 1, 1]", "points as in"),
         ("shape.ramp.polygon=none.csv", "cannot read the points"),
         ("shape.bed.path=[x, s]", "formulas in s alone"),
+        ("shape.bed.path=[s + t, s]", "formulas in s alone"),
+        ("mesh.size=0.1 + t", "'mesh.size' must be a formula in x and y alone"),
+        ("shape.pin.size=0.1 + x * t", "'shape.pin.size' must be a formula in x and y alone"),
+        ("shape.pin.circle=[1, 0.5, 0.1 + t]", "no x, y or t"),
     ],
 )
 def test_bad_keys_are_refused(case, override, message):

@@ -12,7 +12,7 @@ from vempar.arrays import Floats
 from vempar.case.scope import Scope
 from vempar.case.text import Table
 from vempar.errors import InputError
-from vempar.expressions import X, constant
+from vempar.expressions import T, X, constant
 from vempar.mesh.geometry import shapes
 from vempar.mesh.geometry.shapes import Shape, Size
 
@@ -49,6 +49,8 @@ def make_shape(table: Table, path: str, scope: Scope, folder: Path | None) -> Sh
 
 def make_size(key: str, value: Any, scope: Scope) -> Size:
     formula = scope.formula(key, value)
+    if formula.has(T):
+        raise checks.refusal(key, "a formula in x and y alone, as the mesh stays the same in time", value)
     return formula if formula.value is None else checks.positive(key, formula.value)
 
 
