@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from support import mpirun
 
 import vempar
@@ -10,6 +11,14 @@ from vempar import Exact, Flow, Traction, Velocity
 
 BOX = (-0.5, 1.5, 0, 2)
 PAPER_ERRORS = ("sigma", "u", "u_h1", "p", "sigma_div")
+
+both_formulations = pytest.mark.parametrize("formulation", ["mixed", "solenoidal"])
+_SCHEMES = {
+    "paper": {"formulation": "mixed", "weights": "paper"},
+    "balanced": {"formulation": "mixed", "weights": "balanced"},
+    "solenoidal": {"formulation": "solenoidal"},
+}
+every_scheme = pytest.mark.parametrize("scheme", _SCHEMES.values(), ids=list(_SCHEMES))
 
 
 def kovasznay():

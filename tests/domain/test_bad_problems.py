@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flows import cavity
+from flows import both_formulations, cavity
 
 import vempar
 from vempar import Exact, Flow, InputError, Line, Report, Traction, Velocity
@@ -28,9 +28,10 @@ WALL = Velocity(0, 0)
         ({"out": Traction(0, 0, where="x > 0.5"), "top": WALL, "rest": WALL}, {}, "'out' and 'top'"),
     ],
 )
-def test_refused_flows(boundary, fluid, message):
+@both_formulations
+def test_refused_flows(boundary, fluid, message, formulation):
     with pytest.raises(InputError, match=message):
-        vempar.solve(MESH, Flow(1, boundary, **fluid))
+        vempar.solve(MESH, Flow(1, boundary, **fluid), formulation=formulation)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,7 @@ def test_refused_flows(boundary, fluid, message):
         ({"degree": -1}, "'degree'"),
         ({"degree": 99}, "from 0 to 12"),
         ({"weights": "balnced"}, "Did you mean 'balanced'"),
+        ({"formulation": "mixd"}, "Did you mean 'mixed'"),
         ({"solver": "lu"}, "'solver.method'"),
         ({"adapt": -1}, "'adapt.steps'"),
         ({"report": Report(forces=["lid"])}, "unknown boundary 'lid'"),
@@ -58,9 +60,10 @@ def test_viscosity_must_be_a_positive_number(viscosity):
 
 
 @pytest.mark.parametrize("inflow", ["where(y < 0.4137, 1 / 0.4137, 0)", "4 / pi * sqrt(1 - (2*y - 1)**2)"])
-def test_quadrature_error_is_not_a_net_flux(inflow):
+@both_formulations
+def test_quadrature_error_is_not_a_net_flux(inflow, formulation):
     flow = Flow(1, {"left": Velocity(inflow, 0), "right": Velocity(1, 0), "rest": WALL})
-    assert vempar.solve(MESH, flow).flux("right") == pytest.approx(1)
+    assert vempar.solve(MESH, flow, formulation=formulation).flux("right") == pytest.approx(1)
 
 
 def test_a_mesh_in_two_pieces_is_refused():
@@ -74,7 +77,8 @@ def test_an_exact_solution_that_tests_equality_keeps_its_branches():
     assert exact.pressure(np.array([0.5, 0.25]), np.zeros(2)).tolist() == [1, 0.25]
 
 
-def test_a_solve_that_cannot_fit_in_memory_is_refused(monkeypatch):
+@both_formulations
+def test_a_solve_that_cannot_fit_in_memory_is_refused(monkeypatch, formulation):
     monkeypatch.setattr("os.sysconf", lambda name: 2**15)
     with pytest.raises(InputError, match="this machine has 1 GB"):
-        vempar.solve(vempar.mesh.quads(30), cavity(1), degree=12)
+        vempar.solve(vempar.mesh.quads(30), cavity(1), degree=12, formulation=formulation)

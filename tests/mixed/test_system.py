@@ -5,10 +5,12 @@ import pytest
 from flows import rough_mesh
 from scipy.sparse.linalg import spsolve
 
-from vempar import Flow, Traction, Velocity, Weights
-from vempar.assembly.system import System
-from vempar.domain.boundary import resolve_boundary
+from vempar import Flow, Solver, Traction, Velocity, Weights
+from vempar.domain.boundary import Boundary
+from vempar.formulations.base import Discretisation
+from vempar.formulations.mixed import Mixed
 from vempar.formulations.mixed.scheme import Scheme
+from vempar.formulations.mixed.system import MixedSystem
 from vempar.parallel.comm import SerialComm
 from vempar.parallel.partition import distribute
 from vempar.solvers.scipy_engine import jacobian_matrix
@@ -21,8 +23,9 @@ FLOWS = {
 
 def system_of(flow, degree, weights, condense):
     mesh, comm = rough_mesh(degree, 2), SerialComm()
-    scheme = Scheme(flow, resolve_boundary(mesh, flow, degree), Weights(weights), degree, mesh.area)
-    return System(comm, distribute(comm, mesh), scheme, condense=condense)
+    part, boundary = distribute(comm, mesh), Boundary(mesh, flow, curved=False)
+    problem = Discretisation(comm, part, flow, boundary, degree, Weights(weights), Solver(condense=condense))
+    return MixedSystem(Scheme.of(problem))
 
 
 @pytest.mark.parametrize("condense", [True, False])
@@ -51,4 +54,4 @@ def test_preallocation_is_exact(degree):
 
 def test_without_condensation_the_matrix_is_the_papers():
     system = system_of(FLOWS["closed"], 2, "paper", False)
-    assert system.layout.whole_size == system.layout.numbering.unknowns
+    assert system.layout.whole_size == Mixed.unknowns(system.layout.part.mesh, 2, heated=False)

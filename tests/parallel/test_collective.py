@@ -1,13 +1,17 @@
 """Tests that run on every rank at once: `mpirun -n 3 python -m pytest --only-mpi`."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from flows import BOX, cavity, channel, kovasznay
+from flows import BOX, both_formulations, cavity, channel, kovasznay
 
 import vempar
 from vempar import Flow, InputError, Report, Solver, Velocity
+from vempar.elements.unknowns import paper_fields
 from vempar.parallel.comm import world
 from vempar.parallel.exchange import blocks_in_order, look_up
+from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import distribute
 
 pytestmark = pytest.mark.mpi
@@ -26,9 +30,9 @@ def folder(tmp_path):
 def test_every_unknown_has_one_owner_and_each_rank_only_its_cells():
     comm, mesh = world(), vempar.mesh.voronoi(300)
     part = distribute(comm, mesh)
-    indices, owned = part.paper_indices(2)
+    indices, owned = part.whole_indices(paper_fields(2))
     everyone = np.sort(np.concatenate(comm.allgather(indices[owned])))
-    assert np.array_equal(everyone, np.arange(part.whole_numbering(2).size))
+    assert np.array_equal(everyone, np.arange(Numbering.of(mesh, paper_fields(2)).size))
     assert part.mesh.n_cells < 1.1 * mesh.n_cells / comm.size
     assert np.array_equal(part.mesh.areas, mesh.areas[part.cells])
 
@@ -42,14 +46,23 @@ def test_rows_travel_by_id():
     assert block is None if comm.rank else np.array_equal(block, 2 * np.arange(50))
 
 
-@pytest.mark.parametrize("solver", [Solver(), Solver(condense=False), Solver("fieldsplit")])
+@pytest.mark.parametrize(
+    ("formulation", "solver"),
+    [
+        ("solenoidal", Solver()),
+        ("mixed", Solver()),
+        ("mixed", Solver(condense=False)),
+        ("mixed", Solver("fieldsplit")),
+    ],
+)
 @pytest.mark.parametrize("cells", [2, 60])
 @pytest.mark.parametrize("is_open", [False, True])
-def test_all_ranks_give_the_answer_of_one(alone, is_open, cells, solver):
+def test_all_ranks_give_the_answer_of_one(alone, is_open, cells, formulation, solver):
     mesh = vempar.mesh.voronoi(cells, (0, 2, 0, 1))
     flow = channel() if is_open else cavity(10)
     together, single = (
-        vempar.solve(mesh, flow, degree=2, solver=solver, comm=comm) for comm in (None, alone)
+        vempar.solve(mesh, flow, degree=2, formulation=formulation, solver=solver, comm=comm)
+        for comm in (None, alone)
     )
     # The vertices include those on the partition's boundaries.
     assert together.pressure(mesh.points) == pytest.approx(single.pressure(mesh.points), abs=1e-8)
@@ -59,23 +72,29 @@ def test_all_ranks_give_the_answer_of_one(alone, is_open, cells, solver):
 
 
 @pytest.mark.parametrize("subdivide", [0, 2])
-def test_files_do_not_depend_on_the_ranks(alone, folder, subdivide):
+@both_formulations
+def test_files_do_not_depend_on_the_ranks(alone, folder, subdivide, formulation):
     import meshio
 
+    solve = partial(vempar.solve, formulation=formulation)
     mesh, report = vempar.mesh.triangles(5), Report(pictures=False, subdivide=subdivide)
     own = folder / str(world().rank)
-    vempar.solve(mesh, cavity(10), report=report, output=folder)
-    vempar.solve(mesh, cavity(10), report=report, output=own, comm=alone)
+    solve(mesh, cavity(10), report=report, output=folder)
+    solve(mesh, cavity(10), report=report, output=own, comm=alone)
     together, single = (meshio.read(place / "solution.vtu") for place in (folder, own))
     assert together.point_data["velocity"] == pytest.approx(single.point_data["velocity"], abs=1e-9)
     assert together.cell_data["indicator"][0] == pytest.approx(single.cell_data["indicator"][0], abs=1e-9)
-    assert vempar.solve(mesh, cavity(10), restart=folder, comm=alone).summary["newton_steps"] == 0
-    assert vempar.solve(mesh, cavity(10), restart=folder / "0").summary["newton_steps"] == 0
+    assert solve(mesh, cavity(10), restart=folder, comm=alone).summary["newton_steps"] == 0
+    assert solve(mesh, cavity(10), restart=folder / "0").summary["newton_steps"] == 0
 
 
-def test_adaptation_does_not_depend_on_the_ranks(alone):
+@both_formulations
+def test_adaptation_does_not_depend_on_the_ranks(alone, formulation):
     mesh = vempar.mesh.quads(4)
-    together, single = (vempar.solve(mesh, cavity(50), adapt=3, comm=comm).summary for comm in (None, alone))
+    together, single = (
+        vempar.solve(mesh, cavity(50), adapt=3, formulation=formulation, comm=comm).summary
+        for comm in (None, alone)
+    )
     assert together["mesh_hash"] == single["mesh_hash"]
     assert together["estimate"] == pytest.approx(single["estimate"])
 
@@ -90,18 +109,22 @@ def test_independent_solves_on_split_communicators(alone):
     comm.Free()
 
 
-def test_bad_data_on_one_rank_is_raised_on_all():
+@both_formulations
+def test_bad_data_on_one_rank_is_raised_on_all(formulation):
     flow = Flow(1, {"rest": Velocity(0, 0)}, force=("log(x + y - 0.1)", 0))
     with pytest.raises(InputError, match="NaN"):
-        vempar.solve(vempar.mesh.quads(8), flow)
+        vempar.solve(vempar.mesh.quads(8), flow, formulation=formulation)
 
 
-def test_a_users_exception_on_one_rank_is_raised_on_all():
+@both_formulations
+def test_a_users_exception_on_one_rank_is_raised_on_all(formulation):
     def force(x, y):
         return 1 / (world().size - 1 - world().rank), 0
 
     with pytest.raises((ZeroDivisionError, RuntimeError), match="division by zero"):
-        vempar.solve(vempar.mesh.quads(8), Flow(1, {"rest": Velocity(0, 0)}, force=force))
+        vempar.solve(
+            vempar.mesh.quads(8), Flow(1, {"rest": Velocity(0, 0)}, force=force), formulation=formulation
+        )
 
 
 def test_ranks_that_ask_for_different_points_are_told():

@@ -5,6 +5,8 @@ import pytest
 
 import vempar
 from vempar.elements.batches import batches
+from vempar.elements.unknowns import paper_fields
+from vempar.formulations.mixed import Mixed
 from vempar.mesh import Mesh
 from vempar.operators import MeshOperators
 from vempar.parallel.numbering import Numbering
@@ -54,18 +56,21 @@ def looped_maps(mesh, k, cell):
 @pytest.mark.parametrize("k", range(5))
 @pytest.mark.parametrize("mesh", [vempar.mesh.triangles(2), shuffled(vempar.mesh.voronoi(12))], ids=repr)
 def test_maps_follow_the_assembly_algorithm(mesh, k):
-    numbering, public, used = Numbering.of(mesh, k), MeshOperators(mesh, k), set()
+    numbering, public, used = Numbering.of(mesh, paper_fields(k)), MeshOperators(mesh, k), set()
     for batch in batches(mesh, k):
-        for cell, indices in zip(batch.cells, numbering.cell_map(batch), strict=True):
+        maps = [
+            numbering.cell_map(name, batch).reshape(len(batch.cells), -1) for name in ("stress", "velocity")
+        ]
+        for cell, indices in zip(batch.cells, np.hstack(maps), strict=True):
             w0, stress, velocity = looped_maps(mesh, k, cell + 1)
             assert (indices + 1).tolist() == stress + velocity
-            assert numbering.stress_size == public.stress_size == w0
+            assert numbering.spans["stress"].stop == public.stress_size == w0
             assert (public.stress_map[cell] + 1).tolist() == stress
             assert (public.velocity_map[cell] + w0 + 1).tolist() == velocity
             used.update(stress + velocity)
-    assert used == set(range(1, numbering.unknowns))
+    assert used == set(range(1, numbering.size + 1))
 
 
 @pytest.mark.parametrize(("k", "unknowns"), [(0, 4419), (1, 19415), (2, 40759)])
 def test_size_of_the_papers_first_triangle_mesh(k, unknowns):
-    assert Numbering.of(vempar.mesh.triangles(23), k).unknowns == unknowns
+    assert Mixed.unknowns(vempar.mesh.triangles(23), k, heated=False) == unknowns

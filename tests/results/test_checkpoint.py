@@ -1,10 +1,10 @@
 import io
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 from flows import cavity
-from support import ROOT
 
 import vempar
 from vempar import ConvergenceError, InputError, Report, Solver
@@ -14,9 +14,14 @@ POINTS = [(0.5, 0.5), (0.2, 0.9)]
 PLAIN = Report(pictures=False)
 
 
+@pytest.fixture(params=["mixed", "solenoidal"])
+def solve(request):
+    return partial(vempar.solve, formulation=request.param)
+
+
 @pytest.fixture
-def saved(tmp_path):
-    return vempar.solve(MESH, cavity(100), degree=2, output=tmp_path, report=PLAIN)
+def saved(solve, tmp_path):
+    return solve(MESH, cavity(100), degree=2, output=tmp_path, report=PLAIN)
 
 
 def test_load_gives_the_solution_back(saved, tmp_path):
@@ -29,7 +34,7 @@ def test_load_gives_the_solution_back(saved, tmp_path):
 
 def test_unknowns_stand_in_the_papers_numbering(tmp_path):
     flow = vempar.Flow(1, convection=False, exact=vempar.Exact(("y", "2*x"), 0))
-    summary = vempar.solve(MESH, flow, output=tmp_path, report=PLAIN).summary
+    summary = vempar.solve(MESH, flow, formulation="mixed", output=tmp_path, report=PLAIN).summary
     unknowns = np.load(tmp_path / "checkpoint.npz")["unknowns"]
     first = 4 * MESH.n_edges + 6 * MESH.n_cells
     assert len(unknowns) == summary["unknowns"] - 1
@@ -39,62 +44,70 @@ def test_unknowns_stand_in_the_papers_numbering(tmp_path):
     assert unknowns[: 4 * MESH.n_edges : 4] == pytest.approx(MESH.edge_normals[:, 1], abs=1e-9)
 
 
-def test_restart_needs_no_more_steps(saved, tmp_path):
-    again = vempar.solve(MESH, cavity(100), degree=2, restart=tmp_path)
+def test_restart_needs_no_more_steps(solve, saved, tmp_path):
+    again = solve(MESH, cavity(100), degree=2, restart=tmp_path)
     assert again.summary["newton_steps"] == 0
     assert again.velocity(POINTS) == pytest.approx(saved.velocity(POINTS))
 
 
 @pytest.mark.parametrize(("reynolds", "degree"), [(300, 2), (20, 2), (100, 1), (100, 3)])
-def test_restart_for_another_viscosity_or_degree(saved, tmp_path, reynolds, degree):
+def test_restart_for_another_viscosity_or_degree(solve, saved, tmp_path, reynolds, degree):
     log = io.StringIO()
-    warm = vempar.solve(MESH, cavity(reynolds), degree=degree, restart=tmp_path, log=log)
+    warm = solve(MESH, cavity(reynolds), degree=degree, restart=tmp_path, log=log)
     assert "Stokes" not in log.getvalue()
     assert warm.velocity(POINTS) == pytest.approx(
-        vempar.solve(MESH, cavity(reynolds), degree=degree).velocity(POINTS)
+        solve(MESH, cavity(reynolds), degree=degree).velocity(POINTS)
     )
 
 
-def test_an_unfinished_run_goes_on_and_spares_the_finished_one(saved, tmp_path):
+def test_restart_under_the_other_formulation(saved, tmp_path):
+    log, (other,) = io.StringIO(), {"mixed", "solenoidal"} - {saved.summary["formulation"]}
+    warm = vempar.solve(MESH, cavity(100), degree=2, formulation=other, restart=tmp_path, log=log)
+    assert "Stokes" not in log.getvalue()
+    cold = vempar.solve(MESH, cavity(100), degree=2, formulation=other)
+    assert warm.velocity(POINTS) == pytest.approx(cold.velocity(POINTS))
+
+
+def test_an_unfinished_run_goes_on_and_spares_the_finished_one(solve, saved, tmp_path):
     with pytest.raises(ConvergenceError):
-        vempar.solve(MESH, cavity(150), degree=2, output=tmp_path, solver=Solver(max_steps=3))
+        solve(MESH, cavity(150), degree=2, output=tmp_path, solver=Solver(max_steps=3))
     assert vempar.load(tmp_path).summary == saved.summary
-    cold = vempar.solve(MESH, cavity(150), degree=2)
-    resumed = vempar.solve(MESH, cavity(150), degree=2, restart=tmp_path)
+    cold = solve(MESH, cavity(150), degree=2)
+    resumed = solve(MESH, cavity(150), degree=2, restart=tmp_path)
     assert resumed.summary["newton_steps"] <= cold.summary["newton_steps"] - 2
 
 
-def test_adaptation_goes_on_where_it_stopped(tmp_path):
-    vempar.solve(MESH, cavity(10), adapt=2, output=tmp_path, report=PLAIN)
-    resumed = vempar.solve(MESH, cavity(10), adapt=4, restart=tmp_path).summary
-    straight = vempar.solve(MESH, cavity(10), adapt=4).summary
+def test_adaptation_goes_on_where_it_stopped(solve, tmp_path):
+    solve(MESH, cavity(10), adapt=2, output=tmp_path, report=PLAIN)
+    resumed = solve(MESH, cavity(10), adapt=4, restart=tmp_path).summary
+    straight = solve(MESH, cavity(10), adapt=4).summary
     assert resumed["mesh_hash"] == straight["mesh_hash"]
     assert [s["estimate"] for s in resumed["adaptation"]] == pytest.approx(
         [s["estimate"] for s in straight["adaptation"]]
     )
 
 
-def test_a_checkpoint_of_another_mesh_is_refused(saved, tmp_path):
+def test_a_checkpoint_of_another_mesh_is_refused(solve, saved, tmp_path):
     with pytest.raises(InputError, match="another mesh"):
-        vempar.solve(vempar.mesh.voronoi(40, seed=1), cavity(100), degree=2, restart=tmp_path)
+        solve(vempar.mesh.voronoi(40, seed=1), cavity(100), degree=2, restart=tmp_path)
 
 
 @pytest.mark.parametrize("place", [0.05, 0.3, 0.6, 0.9])
 @pytest.mark.parametrize("cut", [True, False])
-def test_damage_is_noticed(saved, tmp_path, place, cut):
+def test_damage_is_noticed(solve, saved, tmp_path, place, cut):
     path = tmp_path / "checkpoint.npz"
     data = bytearray(path.read_bytes())
     data[int(place * len(data))] ^= 1
     path.write_bytes(data[: int(place * len(data))] if cut else data)
     with pytest.raises(InputError, match="damaged"):
-        vempar.solve(MESH, cavity(100), degree=2, restart=tmp_path)
+        solve(MESH, cavity(100), degree=2, restart=tmp_path)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": 2}, "format version 2.*Upgrade"), ({"record": {}}, "damaged"), ({"meaning": {}}, "damaged")],
+    [({"format": 3}, "format version 3.*Upgrade"), ({"record": {}}, "damaged"), ({"meaning": {}}, "damaged")],
 )
-def test_a_header_that_does_not_fit(saved, tmp_path, change, message):
+def test_a_header_that_does_not_fit(solve, saved, tmp_path, change, message):
     arrays = dict(np.load(tmp_path / "checkpoint.npz"))
     header = json.loads(arrays["header"].tobytes()) | change
     np.savez(
@@ -102,14 +115,4 @@ def test_a_header_that_does_not_fit(saved, tmp_path, change, message):
         **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)},
     )
     with pytest.raises(InputError, match=message):
-        vempar.solve(MESH, cavity(100), degree=2, restart=tmp_path)
-
-
-def test_format_version_1_still_opens():
-    # Written once and never again: a linear flow at degree 3, which is exact on this mesh of polygons.
-    path = ROOT / "tests/data/checkpoint-version-1.npz"
-    solution = vempar.load(path)
-    assert solution.velocity((0.3, 0.6)) == pytest.approx([2.5, 0.3])
-    assert solution.pressure((0.3, 0.6)) == pytest.approx(-0.3)
-    flow = vempar.Flow(0.5, density=2, exact=vempar.Exact(("1 + x + 2*y", "3*x - y"), "x - y"))
-    assert vempar.solve(solution.mesh, flow, degree=3, restart=path).summary["newton_steps"] == 0
+        solve(MESH, cavity(100), degree=2, restart=tmp_path)

@@ -4,7 +4,7 @@ import gc
 import io
 
 import pytest
-from flows import BOX, kovasznay
+from flows import BOX, both_formulations, kovasznay
 from support import mpirun, needs_petsc
 
 import vempar
@@ -14,9 +14,10 @@ from vempar.assembly.system import System
 pytestmark = needs_petsc
 
 
-def solve_with(method="direct", log=None, n=6, **petsc):
+def solve_with(method="direct", log=None, n=6, formulation="mixed", **petsc):
     mesh = vempar.mesh.triangles(n, BOX)
-    return vempar.solve(mesh, kovasznay(), weights="paper", solver=Solver(method, petsc=petsc), log=log)
+    solver = Solver(method, petsc=petsc)
+    return vempar.solve(mesh, kovasznay(), formulation=formulation, weights="paper", solver=solver, log=log)
 
 
 @pytest.mark.parametrize(
@@ -43,6 +44,21 @@ def test_other_solvers_give_the_same_answer(petsc):
     assert solve_with(**petsc).errors == pytest.approx(solve_with().errors, rel=1e-7)
 
 
+@pytest.mark.parametrize(
+    "petsc",
+    [
+        {"ksp_type": "preonly"},
+        {"ksp_type": "gmres"},
+        {"pc_factor_mat_solver_type": "petsc"},
+        {"snes_linesearch_type": "basic"},
+        {"snes_ksp_ew": None},
+    ],
+)
+def test_other_solvers_give_the_same_solenoidal_answer(petsc):
+    changed, plain = (solve_with(formulation="solenoidal", **options) for options in (petsc, {}))
+    assert changed.errors == pytest.approx(plain.errors, rel=1e-7)
+
+
 def test_options_of_one_solve_do_not_reach_the_next():
     from petsc4py import PETSc
 
@@ -52,9 +68,12 @@ def test_options_of_one_solve_do_not_reach_the_next():
     assert PETSc.Options().getAll() == before
 
 
-def test_factors_are_reused():
-    assert max(solve_with(n=12).summary["linear_iterations"]) > 1
-    assert set(solve_with(n=12, ksp_type="preonly").summary["linear_iterations"]) == {1}
+@both_formulations
+def test_factors_are_reused(formulation):
+    assert max(solve_with(n=12, formulation=formulation).summary["linear_iterations"]) > 1
+    assert set(
+        solve_with(n=12, formulation=formulation, ksp_type="preonly").summary["linear_iterations"]
+    ) == {1}
 
 
 def test_mumps_gets_more_workspace_when_it_runs_out():
@@ -103,15 +122,18 @@ def test_command_line_beats_the_case_and_the_matrix_is_exactly_preallocated():
     assert all(total[1] == total[3] for total in totals)
 
 
-@pytest.mark.parametrize("method", ["direct", "fieldsplit"])
-def test_a_solve_leaves_nothing_to_the_garbage_collector(method):
+@pytest.mark.parametrize(
+    ("formulation", "method"), [("mixed", "direct"), ("mixed", "fieldsplit"), ("solenoidal", "direct")]
+)
+def test_a_solve_leaves_nothing_to_the_garbage_collector(formulation, method):
     def systems():
-        return sum(type(found) is System for found in gc.get_objects())
+        return sum(System in type(found).__mro__ for found in gc.get_objects())
 
+    gc.collect()
     gc.disable()
     try:
         before = systems()
-        solve_with(method)
+        solve_with(method, formulation=formulation)
         assert systems() == before
     finally:
         gc.enable()
