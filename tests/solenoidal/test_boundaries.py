@@ -67,6 +67,11 @@ def test_an_inflow_is_developed(bottom, top, profile):
     assert vempar.solve(CHANNEL, flow).velocity(POINTS) == close(np.column_stack([profile + 0 * X, 0 * X]))
 
 
+def test_a_developed_flow_is_exact_at_any_reynolds_number():
+    flow = Flow(1e-7, {"left": Inflow(2), "right": Pressure(1), "rest": WALL})
+    assert vempar.solve(CHANNEL, flow).velocity(POINTS)[:, 0] == pytest.approx(12 * Y * (1 - Y), abs=1e-8)
+
+
 def test_separate_inlets_share_an_inflow_as_channels_do():
     inlets = Inflow(9, where="x < 1e-6 and (y < 0.25 or y > 0.5)")
     flow = Flow(1, {"in": inlets, "right": Pressure(0), "rest": WALL}, convection=False)

@@ -81,6 +81,10 @@ class System(ABC, Generic[B]):
         """The size of y without any pressure that only balances the load; infinite if that is not known."""
         return np.inf
 
+    def stiffening(self, y: Floats) -> float:
+        """About how many times larger the Jacobian is at y than the linear terms, and so its round-off."""
+        return 1.0
+
     def shift(self) -> Floats | None:
         """What to add to the last Jacobian's owned diagonal, so that it can be factored without pivoting."""
         return None

@@ -31,7 +31,8 @@ def in_words(summary: dict[str, Any]) -> Iterator[str]:
         f"{verdict}: {summary['cells']:,} cells, degree {summary['degree']}, {summary['unknowns']:,} "
         f"unknowns, {work}, {summary['seconds']['total']:.2f} s"
     )
-    yield f"The estimated error is {100 * summary['relative_estimate']:.2g} % of the solution's gradient."
+    percent = float(f"{100 * summary['relative_estimate']:.2g}")
+    yield f"The estimated error is {percent:g} % of the solution's gradient."
     errors = summary.get("errors", {})
     yield from _table(
         ["Error", "of", "value"], [[e, ERROR_MEANINGS[e], f"{errors[e]:.4e}"] for e in errors], 2

@@ -101,7 +101,7 @@ def _resumed_mesh(
     if not is_same and job.origin != checkpoint.record["origin"]:
         raise InputError(
             f"the checkpoint {str(checkpoint.path)!r} belongs to another mesh, of {cells:,} cells. "
-            "Give the mesh that it was made with, or drop --restart."
+            "Give the mesh and the --formulation that it was made with, or drop --restart."
         )
     job.progress.say(f"restart: from {str(checkpoint.path)!r}")
     if is_same:

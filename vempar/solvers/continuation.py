@@ -146,11 +146,11 @@ class Continuation:
     def _iterate(
         self, y: Floats, scale: float, tolerance: float, *, linear: bool
     ) -> tuple[Floats, Iteration]:
-        norm = self.system.layout.norm
+        norm, round_off = self.system.layout.norm, ROUND_OFF * (1 if linear else self.system.stiffening(y))
 
         def observe(iteration: Iteration, iterate: Floats) -> None:
             step, residual = iteration.steps, iteration.norms[-1]
-            iteration.round_off = ROUND_OFF * norm(iterate)
+            iteration.round_off = round_off * norm(iterate)
             if linear and step:
                 # A load that the pressure takes, such as weight, says nothing of the velocity's size.
                 iteration.target = min(iteration.target, tolerance * self.system.motion_norm(iterate))

@@ -30,6 +30,7 @@ from vempar.problem import data
 
 # The factored matrix lets each cell be this compressible, which spares the pivoting. GMRES undoes it.
 _COMPRESSIBILITY = 1e-8
+_STIFFENING = 0.05
 _NOISE = 1e-6
 
 
@@ -77,6 +78,16 @@ class SolenoidalSystem(Evolution):
     def load_norm(self) -> float:
         self.start_from(zero := np.zeros(self.size))
         return self.layout.norm(self.residual(zero))
+
+    def stiffening(self, y: Floats) -> float:
+        mesh, flow = self.layout.part.mesh, self.problem.flow
+        squares = total(self.comm, mesh.areas @ (self.mean_velocities(y) ** 2).sum(axis=1))
+        cell_reynolds = (
+            flow._inertia * np.sqrt(squares / self.layout.part.whole_counts[CELL]) / flow.viscosity
+        )
+        return float(
+            1 + _STIFFENING * self.level * cell_reynolds * self.motion_norm(y) / (self.layout.norm(y) or 1)
+        )
 
     def motion_norm(self, y: Floats) -> float:
         spans = self.layout.spans
