@@ -18,7 +18,7 @@ from vempar.parallel.comm import Comm, drain_on_root, from_root, on_root
 from vempar.results.checkpoint import write_checkpoint
 from vempar.results.fields import Fields
 from vempar.results.history import csv_lines
-from vempar.results.pictures import Raster, pictures, raster_axes
+from vempar.results.pictures import Picture
 from vempar.results.report import Line
 
 
@@ -64,24 +64,13 @@ class Output:
             f"line-{name}.csv", ["distance", "x", "y", "u", "v", "pressure", "vorticity", *heated], rows
         )
 
-    def pictures(self, fields: Fields, cell_data: dict[str, Any]) -> list[Path]:
-        mesh: Any = fields.mesh
-        x, y = from_root(self._comm, lambda: raster_axes(mesh))
-        names = "u_high", "p_hat", "sigma_hat", "vorticity"
-        values: Any = fields.at(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), names)
-
+    def pictures(self, pictures: Iterable[Picture]) -> list[Path]:
         def draw() -> list[Path]:
-            def field(name: str, *shape: int) -> Any:
-                return values[name].reshape(len(y), len(x), *shape)
-
-            raster = Raster(
-                x, y, field("u_high", 2), field("p_hat"), field("sigma_hat", 2, 2), field("vorticity")
-            )
             targets = []
-            for name, figure in pictures(mesh, raster, cell_data["rank"], cell_data["indicator"]):
+            for name, write in pictures:
                 targets.append(self._folder / name)
                 with write_errors(targets[-1]):
-                    figure.savefig(self.staging.path(targets[-1]))
+                    write(self.staging.path(targets[-1]))
             return targets
 
         return from_root(self._comm, draw)

@@ -18,12 +18,15 @@ from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, resolve, together
 from vempar.parallel.partition import distribute
 from vempar.results import walls
+from vempar.results.animation import animations
 from vempar.results.checkpoint import FINISHED, RUNNING, open_checkpoint
 from vempar.results.fields import Fields
 from vempar.results.figures import torque
 from vempar.results.frames import HISTORY
 from vempar.results.output import Output, output_to
+from vempar.results.pictures import pictures
 from vempar.results.report import Report, outside_error
+from vempar.results.views import Zoom, choose_views
 from vempar.results.vtu import vtu_text
 
 
@@ -159,10 +162,20 @@ class Solution:
             self._stage_fields(output)
             self._stage_record(output)
 
-    def plot(self, folder: PathLike) -> list[Path]:
-        """Write the pictures alone, and return their paths."""
+    def plot(self, folder: PathLike, *, zoom: Zoom = None, frames: PathLike | None = None) -> list[Path]:
+        """Write the pictures alone, and return their paths.
+
+        Args:
+            folder: where they go.
+            zoom: a box (x0, x1, y0, y1), or the name of a boundary or a region, to draw only that.
+            frames: the output folder of a run in time, whose frames then make an animation too.
+        """
+        views = choose_views(self._fields, self._record, zoom)
         with output_to(self._comm, folder) as output:
-            return output.pictures(self._fields, self._cell_data)
+            written = output.pictures(pictures(self._fields, self._record, self._arrays, views))
+            if frames is not None:
+                written += output.pictures(animations(self._fields, self._record, Path(frames), views))
+            return written
 
     @property
     def _cell_data(self) -> dict[str, Any]:
@@ -177,7 +190,8 @@ class Solution:
         if "history" in self._arrays:
             output.table(HISTORY, self._record["clock"]["columns"], self._arrays["history"])
         if self._report.pictures:
-            output.pictures(self._fields, self._cell_data)
+            views = choose_views(self._fields, self._record, None)
+            output.pictures(pictures(self._fields, self._record, self._arrays, views))
 
     def _stage_record(self, output: Output) -> None:
         self._stage_checkpoint(output, FINISHED)

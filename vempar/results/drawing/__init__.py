@@ -1,1 +1,1 @@
-"""The matplotlib side of the pictures: page layout, cells, and sampled fields."""
+"""The matplotlib side of the pictures: page layout, cells, sampled fields, curves and films."""

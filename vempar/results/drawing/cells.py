@@ -14,10 +14,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.path import Path
 
-from vempar.arrays import Floats, Ints, ranges
+from vempar.arrays import Floats, Ints
 from vempar.results.drawing.frame import Frame, key_axes, power_of_ten
+from vempar.results.drawing.page import set_plain, shortened
 
 _SHADES = 64
 _DECADES = 8
@@ -36,7 +36,9 @@ def partition_figure(frame: Frame, ranks: Ints) -> Figure:
     mesh, owners = frame.mesh, np.unique(ranks)
     title = f"Mesh of {mesh.n_cells:,} cells" + (f" on {len(owners):,} ranks" if len(owners) > 1 else "")
     listed = owners.tolist() if 1 < len(owners) <= 16 else []
-    figure, [(axes, _)] = frame.page([title], key_width=0.3, footer=_legend_height(frame, len(listed)))
+    figure, [(axes, _)] = frame.page(
+        [title], key_width=0.3, footer=_legend_height(frame, len(listed)), show_solids=False
+    )
     _fill(axes, frame, ranks % len(_PALE), _PALE)
     _draw_edges(axes, frame, "0.2")
     left, right = mesh.edge_cells.T
@@ -47,7 +49,9 @@ def partition_figure(frame: Frame, ranks: Ints) -> Figure:
 
 def indicator_figure(frame: Frame, indicator: Floats) -> Figure:
     positive = indicator[np.isfinite(indicator) & (indicator > 0)]
-    figure, [(axes, _)] = frame.page(["Error indicator" + ("" if len(positive) else ": zero")])
+    figure, [(axes, _)] = frame.page(
+        ["Error indicator" + ("" if len(positive) else ": zero")], show_solids=False
+    )
     colours = colormaps["magma_r"]
     if len(positive):
         high = math.log10(positive.max())
@@ -138,9 +142,7 @@ def _logarithmic_ticks(low: float, high: float) -> dict[float, str]:
 
 def _label(names: list[str]) -> str:
     name = " = ".join(names)
-    name = name if len(name) <= 20 else names[0]
-    text = "".join(character if character.isprintable() else "?" for character in name)
-    return text if len(text) <= 20 else text[:19] + "…"
+    return shortened(name if len(name) <= 20 else names[0], 20)
 
 
 def _legend_columns(frame: Frame) -> int:
@@ -154,25 +156,22 @@ def _legend_height(frame: Frame, entries: int) -> float:
 def _legend(figure: Figure, frame: Frame, entries: Sequence[tuple[str, Line2D | Patch]]) -> None:
     if not entries:
         return
-    # The names go in afterwards: matplotlib hides those that start with "_", and parses those with "$".
+    # The names go in afterwards: matplotlib hides those that start with "_".
     names, handles = zip(*entries, strict=True)
     blanks = [" "] * len(entries)
     legend = figure.legend(
         handles, blanks, loc="lower center", ncols=_legend_columns(frame), fontsize=8, frameon=False
     )
     for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=name, parse_math=False, usetex=False)
+        set_plain(text, name)
 
 
 def _fill(axes: Axes, frame: Frame, shades: Ints, palette: Floats) -> None:
     """Paint each cell with its row of the palette."""
-    mesh, paths, colours = frame.mesh, [], []
+    paths, colours = [], []
     for shade in np.unique(shades):
         for cells in _batches(np.flatnonzero(shades == shade)):
-            sizes = mesh.cell_sizes[cells]
-            codes = np.full(sizes.sum(), Path.LINETO)
-            codes[np.cumsum(sizes) - sizes] = Path.MOVETO
-            paths.append(Path(frame.points[mesh.vertices[ranges(mesh.offsets[cells], sizes)]], codes))
+            paths.append(frame.polygons(cells))
             colours.append(palette[shade])
     filling = PathCollection(paths, facecolors=colours, linewidths=0, antialiaseds=False, snap=False)
     axes.add_collection(filling, autolim=False)
@@ -183,7 +182,7 @@ def _draw_edges(
 ) -> None:
     """Thinner lines for smaller cells, which would otherwise turn the picture black."""
     mesh = frame.mesh
-    points_per_unit = 72 * magnification * np.array(frame.panel_size()) / np.ptp(mesh.points, axis=0)
+    points_per_unit = 72 * magnification * np.array(frame.panel_size()) / frame.view.size
     cell_widths = np.sqrt(mesh.areas * points_per_unit.prod())[mesh.edge_cells.max(axis=1)]
     halvings = np.ceil(4 * np.log2(7 / cell_widths)).clip(min=0) / 4
     for level in np.unique(halvings[halvings < 4]):
@@ -193,10 +192,7 @@ def _draw_edges(
 def _stroke(
     axes: Axes, frame: Frame, edges: Ints, colour: str | tuple[float, ...], width: float, zorder: int = 2
 ) -> None:
-    paths = [
-        Path(frame.points[frame.mesh.edges[batch].ravel()], np.tile([Path.MOVETO, Path.LINETO], len(batch)))
-        for batch in _batches(edges)
-    ]
+    paths = [frame.strokes(batch) for batch in _batches(edges)]
     lines = PathCollection(paths, facecolors="none", edgecolors=[colour], linewidths=width, zorder=zorder)
     lines.set(snap=False, capstyle="round" if width > 0.5 else "butt")
     axes.add_collection(lines, autolim=False)

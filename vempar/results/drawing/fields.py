@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,19 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
-from scipy.ndimage import binary_erosion, distance_transform_edt
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import distance_transform_edt
 
 from vempar.arrays import Bools, Floats
+from vempar.assembly.state import Meaning
+from vempar.results.drawing import streamlines
 from vempar.results.drawing.frame import Frame, Panel, key_axes
+from vempar.results.drawing.page import full_digits
 
-_NOISE = 1e-8
+COLOURS = {"speed": "viridis", "stress": "RdYlBu_r", "vorticity": "RdBu_r", "temperature": "inferno"}
+# What a solve leaves of the flow's scale, and round-off of a field's own level.
+_NOISE, _ROUND_OFF = 1e-8, 1e-11
 
 
 class ColourRange(NamedTuple):
@@ -31,7 +38,7 @@ def colour_range(values: Floats, scale: float = 0.0) -> ColourRange:
         return ColourRange(-1, 1)
     least, low, high, most = np.percentile(values, [0, 1, 99, 100]).tolist()
     size = max(abs(least), abs(most))
-    noise = _NOISE * max(scale, size)
+    noise = max(_NOISE * scale, _ROUND_OFF * size)
     if most - least <= noise:
         middle, half = (least, 0.1 * size) if size > noise else (0.0, scale or 1.0)
         return ColourRange(middle - half, middle + half)
@@ -41,6 +48,63 @@ def colour_range(values: Floats, scale: float = 0.0) -> ColourRange:
     below, above = low - least > bulk, most - high > bulk
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     return ColourRange(low if below else least, high if above else most, extend)
+
+
+def symmetric(limits: ColourRange) -> ColourRange:
+    """With zero in the middle, so that white is no rotation."""
+    limit = max(-limits.low, limits.high)
+    return ColourRange(-limit, limit, "neither" if limits.extend == "neither" else "both")
+
+
+def field_figures(
+    frame: Frame, meaning: Meaning, fields: Mapping[str, Floats], fluid: Bools
+) -> Iterator[tuple[str, Figure]]:
+    """A named picture of each of the fields (ny, nx, components). `fluid` (ny, nx) is where there is flow."""
+    if fluid.any():
+        flow = {name: np.where(fluid[..., None], values, np.nan) for name, values in fields.items()}
+        yield from _flow_figures(FieldPainter(frame, fluid), frame, meaning, flow)
+    if "temperature" in fields:
+        temperature = fields["temperature"][..., 0]
+        figure, [panel] = frame.page(["Temperature"], show_solids=False)
+        # A small hot body is what the picture is about, so no peak is left out.
+        limits = colour_range(np.array([np.nanmin(temperature), np.nanmax(temperature)]))
+        FieldPainter(frame, np.isfinite(temperature)).paint(
+            panel, temperature, limits, COLOURS["temperature"]
+        )
+        yield "temperature", figure
+
+
+def _flow_figures(
+    painter: FieldPainter, frame: Frame, meaning: Meaning, fields: Mapping[str, Floats]
+) -> Iterator[tuple[str, Figure]]:
+    velocity, pressure, vorticity = fields["u_high"], fields["p_hat"][..., 0], fields["vorticity"][..., 0]
+    speed = np.hypot(velocity[..., 0], velocity[..., 1])
+    fastest = _largest(speed)
+    shear = fastest / frame.view.size.min()
+    stress = meaning.viscosity * shear + meaning.inertia * fastest**2
+
+    figure, [panel] = frame.page(["Speed and streamlines"])
+    painter.paint(panel, speed, ColourRange(0, fastest or 1), COLOURS["speed"])
+    if fastest and "stream_function" in fields:
+        streamlines.draw_contours(panel.axes, frame, fields["stream_function"][..., 0], velocity)
+    elif fastest:
+        streamlines.draw_integrated(panel.axes, frame, velocity / fastest)
+    yield "speed", figure
+
+    figure, [panel] = frame.page(["Pressure"])
+    painter.paint(panel, pressure, colour_range(pressure, stress), COLOURS["stress"])
+    yield "pressure", figure
+
+    if "sigma_hat" in fields:
+        figure, panels = frame.page([f"Pseudostress σ{pair}" for pair in ("₁₁", "₁₂", "₂₁", "₂₂")])
+        scale = stress + _ROUND_OFF / _NOISE * _largest(pressure)
+        for panel, values in zip(panels, np.moveaxis(fields["sigma_hat"], -1, 0), strict=True):
+            painter.paint(panel, values, colour_range(values, scale), COLOURS["stress"])
+        yield "stress", figure
+
+    figure, [panel] = frame.page(["Vorticity"])
+    painter.paint(panel, vorticity, symmetric(colour_range(vorticity, shear)), COLOURS["vorticity"])
+    yield "vorticity", figure
 
 
 def _largest(values: Floats) -> float:
@@ -55,41 +119,13 @@ class FieldPainter:
         # Pixels outside take the nearest value, so that the outline cuts the colours and not the raster.
         self._nearest = tuple(distance_transform_edt(~inside, return_distances=False, return_indices=True))
 
-    def speed(self, velocity: Floats) -> Figure:
-        speed = np.hypot(velocity[..., 0], velocity[..., 1])
-        fastest = _largest(speed)
-        figure, [panel] = self._frame.page(["Speed and streamlines"])
-        self._paint(panel, speed, ColourRange(0, fastest or 1), "viridis")
-        if fastest:
-            self._streamlines(panel, velocity / fastest)
-        return figure
+    def filled(self, values: Floats) -> Floats:
+        return values[self._nearest]
 
-    def pressure(self, pressure: Floats, stress: Floats) -> Figure:
-        figure, [panel] = self._frame.page(["Pressure"])
-        self._paint(panel, pressure, colour_range(pressure, _largest(stress)), "RdYlBu_r")
-        return figure
-
-    def stress(self, stress: Floats) -> Figure:
-        figure, panels = self._frame.page([f"Pseudostress σ{pair}" for pair in ("₁₁", "₁₂", "₂₁", "₂₂")])
-        scale = _largest(stress)
-        for panel, (row, column) in zip(panels, np.ndindex(2, 2), strict=True):
-            values = stress[..., row, column]
-            self._paint(panel, values, colour_range(values, scale), "RdYlBu_r")
-        return figure
-
-    def vorticity(self, vorticity: Floats, velocity: Floats) -> Figure:
-        figure, [panel] = self._frame.page(["Vorticity"])
-        shear = _largest(velocity) / np.ptp(self._frame.mesh.points, axis=0).min()
-        low, high, _ = colour_range(vorticity, shear)
-        limit = max(-low, high)  # white is no rotation
-        extend = "both" if _largest(vorticity) > limit else "neither"
-        self._paint(panel, vorticity, ColourRange(-limit, limit, extend), "RdBu_r")
-        return figure
-
-    def _paint(self, panel: Panel, values: Floats, limits: ColourRange, colours: str) -> None:
+    def paint(self, panel: Panel, values: Floats, limits: ColourRange, colours: str) -> AxesImage:
         (left, bottom), (right, top) = self._frame.low, self._frame.high
         # Matplotlib may resample in single precision, which would lose a small change on a large level.
-        levels = (values[self._nearest] - limits.low) / (limits.high - limits.low)
+        levels = (self.filled(values) - limits.low) / (limits.high - limits.low)
         image = panel.axes.imshow(
             colormaps[colours](levels, bytes=True),
             extent=(left, right, bottom, top),
@@ -100,28 +136,6 @@ class FieldPainter:
         image.set_clip_path(panel.outline)
         key = key_axes(panel.axes)
         ticks = MaxNLocator(int(np.clip(2 * key.bbox.height / key.figure.dpi, 5, 8)), steps=[1, 2, 5, 10])
-        labels = FuncFormatter(lambda value, _: f"{value:.10g}".replace("-", "−"))
         scale = ScalarMappable(Normalize(limits.low, limits.high), colours)
-        key.figure.colorbar(scale, key, extend=limits.extend, ticks=ticks, format=labels)
-
-    def _streamlines(self, panel: Panel, velocity: Floats) -> None:
-        frame = self._frame
-        pixel = (frame.high - frame.low) / velocity.shape[1::-1]
-        x, y = (
-            frame.low[axis] + pixel[axis] * (np.arange(velocity.shape[1 - axis]) + 0.5) for axis in (0, 1)
-        )
-        # Lines would otherwise start in the outermost pixels, and blur the walls.
-        is_left_out = ~binary_erosion(np.isfinite(velocity).all(axis=-1), iterations=2)
-        width, height = frame.panel_size()
-        spacing = min(0.16, min(width, height) / 14)  # inches
-        panel.axes.streamplot(
-            x,
-            y,
-            np.ma.array(velocity[..., 0], mask=is_left_out),
-            np.ma.array(velocity[..., 1], mask=is_left_out),
-            density=(width / spacing / 30, height / spacing / 30),
-            color=(1, 1, 1, 0.85),
-            linewidth=0.55,
-            arrowsize=0.6,
-            minlength=0.15 * min(frame.aspect, 1 / frame.aspect) ** 0.5,
-        )
+        key.figure.colorbar(scale, key, extend=limits.extend, ticks=ticks, format=full_digits())
+        return image

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from vempar.arrays import Floats
+from vempar.arrays import Bools, Floats, Ints, ranges
+from vempar.domain.assignment import solid_cells
+from vempar.mesh.arcs import curve_offsets
 from vempar.mesh.polygons import Mesh
+from vempar.results.drawing.page import DOTS_PER_INCH, Notice, inches
+from vempar.results.views import View
 
-DOTS_PER_INCH = 140
+_ALONG_AN_ARC = np.linspace(0, 1, 13)
+_SOLID = "0.78"
 # Margins round a panel, in inches.
 _LEFT, _BOTTOM, _TOP, _KEY = 0.85, 0.55, 0.45, 1.15
 
@@ -27,37 +33,57 @@ class Panel(NamedTuple):
 class Frame:
     """The mesh in drawing coordinates, shifted and scaled where its own would give unreadable ticks."""
 
-    def __init__(self, mesh: Mesh, longest_aspect: float) -> None:
-        self.mesh = mesh
-        low, size = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
+    def __init__(
+        self, mesh: Mesh, view: View, notice: Notice | None = None, solids: Sequence[str] = ()
+    ) -> None:
+        self.mesh, self.view, self._notice = mesh, view, notice or Notice()
+        low, size = view.box[0], view.size
         decade = math.floor(math.log10(size.max()))
         self._unit = 1.0 if -2 <= decade < 4 else 10.0 ** (3 * (decade // 3))
         self._origin = [round(float(at), -decade) if abs(at) > 100 * size.max() else 0.0 for at in low]
-        self.points: Floats = (mesh.points - self._origin) / self._unit
-        self.low: Floats = self.points.min(axis=0)
-        self.high: Floats = self.points.max(axis=0)
-        self.aspect = float(np.clip(size[0] / size[1], 1 / longest_aspect, longest_aspect))
+        self.points, self.low, self.high = map(self._placed, (mesh.points, *view.box))
+        self.aspect = view.aspect
         self._stretch = float(size[0] / size[1]) / self.aspect
-        self._outline = self._boundary_loops()
+        chords, arcs = mesh._curves(mesh.curved_edges)
+        inner = _ALONG_AN_ARC[1:-1]
+        along = inner[:, None] * chords[:, None] + curve_offsets(chords, arcs, inner)
+        self._arcs = self._placed(mesh.points[mesh.edges[mesh.curved_edges, :1]] + along)
+        self._outline = self._loops(np.ones(mesh.n_cells, bool))
+        self._solids = self._loops(solid_cells(mesh, tuple(solids))) if solids else None
+        self._baffles = _doubled_edges(mesh)
+
+    def strokes(self, edges: Ints) -> Path:
+        """These edges, each as a line of its own."""
+        points, firsts = self._trace(edges, np.ones_like(edges))
+        ends = np.append(firsts[1:], len(points))
+        return _lines(
+            np.insert(points, ends, self.points[self.mesh.edges[edges, 1]], axis=0),
+            firsts + np.arange(len(edges)),
+        )
+
+    def polygons(self, cells: Ints) -> Path:
+        """These cells, to be filled."""
+        mesh, sizes = self.mesh, self.mesh.cell_sizes[cells]
+        corners = ranges(mesh.offsets[cells], sizes)
+        points, firsts = self._trace(mesh.cell_edges[corners], mesh.edge_signs[corners])
+        return _lines(points, firsts[np.cumsum(sizes) - sizes])
 
     def page(
-        self, titles: list[str], *, key_width: float = _KEY, footer: float = 0.0
+        self, titles: list[str], *, key_width: float = _KEY, footer: float = 0.0, show_solids: bool = True
     ) -> tuple[Figure, list[Panel]]:
         """A figure with one or four panels, and room in inches to the right of each and below them all."""
         count = len(titles)
         columns = 1 if count == 1 or self.aspect > 2.5 else 4 if self.aspect < 0.4 else 2
         rows = count // columns
         width, height = self.panel_size(0.7 if min(rows, columns) > 1 else 1.0)
-        # A fixed layout, because matplotlib's automatic ones draw every figure twice.
         across, down = _LEFT + max(width + key_width, 3.2), _BOTTOM + height + _TOP
-        total = np.array([columns * across, rows * down + footer])
-        figure = Figure(figsize=(total[0], total[1]), dpi=DOTS_PER_INCH)
-        panels = []
+        figure, panels = self._notice.sheet(columns * across, rows * down + footer), []
         for index, title in enumerate(titles):
             row, column = divmod(index, columns)
-            left, bottom = np.array([column * across + _LEFT, total[1] - (row + 1) * down + _BOTTOM]) / total
-            axes = figure.add_axes((left, bottom, width / total[0], height / total[1]))
-            panels.append(self._panel(axes, title, width, height))
+            left, bottom = column * across + _LEFT, footer + (rows - row - 1) * down + _BOTTOM
+            axes = figure.add_axes(inches(figure, left, bottom, width, height))
+            self._label(axes, self._notice.title(title), width, height)
+            panels.append(Panel(axes, self._draw_walls(axes, show_solids)))
         return figure, panels
 
     def panel_size(self, share: float = 1.0) -> tuple[float, float]:
@@ -65,8 +91,12 @@ class Frame:
         length = share * min(5.5 * max(self.aspect, 1 / self.aspect) ** 0.4, 12 if self.aspect > 1 else 9)
         return (length, length / self.aspect) if self.aspect > 1 else (length * self.aspect, length)
 
-    def _panel(self, axes: Axes, title: str, width: float, height: float) -> Panel:
-        margin = (self.high - self.low) * 0.04 / [width, height]
+    def _placed(self, points: Floats) -> Floats:
+        return np.asarray((points - self._origin) / self._unit)
+
+    def _label(self, axes: Axes, title: str, width: float, height: float) -> None:
+        # The whole domain has room round it for its outline, and a part is cut off at its box.
+        margin = (self.high - self.low) * (0.007 if self.view.suffix else 0.04) / [width, height]
         axes.set_xlim(self.low[0] - margin[0], self.high[0] + margin[0])
         axes.set_ylim(self.low[1] - margin[1], self.high[1] + margin[1])
         axes.set_autoscale_on(False)
@@ -83,9 +113,19 @@ class Frame:
         axes.locator_params(axis="y", nbins=max(2, round(height / 1.1)))
         axes.tick_params(labelsize=8, length=2.5, color="0.5")
         axes.set_frame_on(False)
+
+    def _draw_walls(self, axes: Axes, show_solids: bool) -> PathPatch:
+        """Return the outline. Solids are grey if they are shown, and else only outlined."""
+        if self._solids is not None:
+            face, edge = (_SOLID, "black") if show_solids else ("none", _SOLID)
+            axes.add_artist(PathPatch(self._solids, facecolor=face, edgecolor=edge, linewidth=0.9, zorder=3))
+        if len(self._baffles):
+            for colour, width in (("black", 3.0), ("white", 1.4)):
+                style = {"edgecolor": colour, "linewidth": width, "capstyle": "round", "zorder": 4.5}
+                axes.add_artist(PathPatch(self.strokes(self._baffles), fill=False, snap=False, **style))
         outline = PathPatch(self._outline, fill=False, linewidth=0.9, zorder=4, joinstyle="round")
         axes.add_artist(outline)
-        return Panel(axes, outline)
+        return outline
 
     def _axis_label(self, name: str, origin: float) -> str:
         if origin:
@@ -94,10 +134,23 @@ class Frame:
             return name
         return f"{f'({name})' if origin else name} / {power_of_ten(math.log10(self._unit))}"
 
-    def _boundary_loops(self) -> Path:
-        """Closed loops with the domain on their left, so that holes stay empty when the path clips."""
+    def _trace(self, edges: Ints, signs: Ints) -> tuple[Floats, Ints]:
+        """The points along each edge in turn, up to but without its end, and where each edge's begin."""
+        mesh, inner = self.mesh, self._arcs.shape[1]
+        is_curved = np.isin(edges, mesh.curved_edges)
+        counts = 1 + inner * is_curved
+        firsts, points = np.cumsum(counts) - counts, np.empty((counts.sum(), 2))
+        points[firsts] = self.points[mesh.edges[edges, (1 - signs) // 2]]
+        arcs = self._arcs[np.searchsorted(mesh.curved_edges, edges[is_curved])]
+        arcs = np.where(signs[is_curved, None, None] > 0, arcs, arcs[:, ::-1])
+        points[firsts[is_curved, None] + 1 + np.arange(inner)] = arcs
+        return points, firsts
+
+    def _loops(self, chosen: Bools) -> Path:
+        """Closed loops with the chosen cells on their left, so that holes stay empty when the path clips."""
         mesh = self.mesh
-        corners = np.flatnonzero(mesh.on_boundary[mesh.cell_edges])
+        is_rim = (chosen[mesh.edge_cells] & (mesh.edge_cells >= 0)).sum(axis=1) == 1
+        corners = np.flatnonzero(is_rim[mesh.cell_edges] & chosen[mesh._corner_cells])
         starts, ends = mesh.vertices[corners], mesh.vertices[mesh._next_corner[corners]]
         successors = np.empty(len(corners), np.int64)
         successors[np.argsort(ends)] = np.argsort(starts)
@@ -107,8 +160,23 @@ class Frame:
             loop = [following.popitem()[1]]
             while loop[-1] in following:
                 loop.append(following.pop(loop[-1]))
-            loops.append(Path(self.points[starts[[*loop, loop[0]]]], closed=True))
+            points, _ = self._trace(mesh.cell_edges[corners[loop]], mesh.edge_signs[corners[loop]])
+            loops.append(Path(np.concatenate([points, points[:1]]), closed=True))
         return Path.make_compound_path(*loops)
+
+
+def _lines(points: Floats, firsts: Ints) -> Path:
+    codes = np.full(len(points), Path.LINETO)
+    codes[firsts] = Path.MOVETO
+    return Path(points, codes)
+
+
+def _doubled_edges(mesh: Mesh) -> Ints:
+    """One side of each wall of no thickness."""
+    edges = np.flatnonzero(mesh.on_boundary)
+    ends = mesh.points[mesh.edges[edges]].sum(axis=1)
+    _, firsts, counts = np.unique(ends, axis=0, return_index=True, return_counts=True)
+    return edges[firsts[counts > 1]]
 
 
 def key_axes(axes: Axes) -> Axes:

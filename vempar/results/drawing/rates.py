@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from vempar.results.drawing.frame import DOTS_PER_INCH
+from vempar.results.drawing.page import DOTS_PER_INCH
 
 _MARKERS = "os^Dv"
 
