@@ -15,7 +15,7 @@ from vempar.results.drawing.page import Notice, full_digits, inches, set_plain, 
 
 # A graph's size and its margins, in inches.
 _WIDTH, _HEIGHT, _LEFT, _BETWEEN, _BOTTOM, _TOP, _LEGEND = 6.5, 1.9, 1.3, 0.2, 0.55, 0.45, 1.9
-_MOST_LABELS, _MOST_NAMES = 8, 10
+_MOST_NAMES = 10
 # The first share of a run's time, in which a sudden start may leave the graph.
 _START = 0.05
 _ROUND_OFF = 1e-10
@@ -25,28 +25,22 @@ def wall_figure(name: str, table: Floats, reversals: Sequence[Sequence[float]], 
     """From the rows of `wall-NAME.csv`."""
     along, label, direction = _abscissa(table)
     title = notice.title(f"Along {shortened(name, 40)}")
-    figure, (upper, lower) = _graphs(notice, title, ["pressure", f"shear {direction}"], label, 0.3)
+    figure, (upper, lower) = _graphs(notice, title, ["pressure", f"shear {direction}"], label, _LEGEND)
     lower.axhline(0, color="0.4", linewidth=0.8)
     for axes, values in ((upper, table[:, 3]), (lower, table[:, 4])):
         axes.plot(along, values, linewidth=1.3)
         _set_range(axes, values, np.nanmax(np.abs(table[:, 3:])))
     places = sorted((_nearest(table, along, np.array(point)), tuple(point)) for point in reversals)
-    for index, (at, point) in enumerate(places):
+    for number, (at, _) in enumerate(places, 1):
         for axes in (upper, lower):
             axes.axvline(at, color="C3", linewidth=0.7, linestyle="--")
         lower.plot(at, 0, "o", color="C3", markersize=4)
-        if len(places) <= _MOST_LABELS:
-            is_late = at > (np.nanmin(along) + np.nanmax(along)) / 2
-            lower.annotate(
-                "reverses at ({:.5g}, {:.5g})".format(*point),
-                (at, 0.92 - 0.1 * (index % 4)),
-                (-3 if is_late else 3, 0),
-                xycoords=("data", "axes fraction"),
-                textcoords="offset points",
-                ha="right" if is_late else "left",
-                color="C3",
-                fontsize=8,
-            )
+        if number <= _MOST_NAMES:
+            lower.annotate(str(number), (at, 0), (3, 4), textcoords="offset points", color="C3", fontsize=8)
+    listed = [f"{number}: ({x:.5g}, {y:.5g})" for number, (_, (x, y)) in enumerate(places[:_MOST_NAMES], 1)]
+    listed += [f"and {len(places) - _MOST_NAMES} more"] * (len(places) > _MOST_NAMES)
+    heading = "The shear reverses at" if places else "No reversal"
+    lower.text(1.02, 1, "\n".join([heading, *listed]), transform=lower.transAxes, va="top", fontsize=8)
     return figure
 
 
@@ -125,5 +119,7 @@ def _abscissa(table: Floats) -> tuple[Floats, str, str]:
 def _nearest(table: Floats, along: Floats, point: Floats) -> float:
     """The abscissa of a point that lies between two samples."""
     gaps = np.hypot(*(table[:, 1:3] - point).T)
-    row = np.nanargmin(gaps[:-1] + gaps[1:] - np.hypot(*np.diff(table[:, 1:3], axis=0).T))
+    detours = gaps[:-1] + gaps[1:] - np.hypot(*np.diff(table[:, 1:3], axis=0).T)
+    # The two sides of a baffle have the same points, but only one of them reverses there.
+    row = np.nanargmin(detours + 1e-6 * table[-1, 0] * (table[:-1, 4] * table[1:, 4] > 0))
     return float(along[row] + (along[row + 1] - along[row]) * gaps[row] / (gaps[row] + gaps[row + 1] or 1))

@@ -16,7 +16,7 @@ from vempar.results.drawing.frame import Frame
 from vempar.results.drawing.page import ALARM, rendered
 
 _DOTS_PER_INCH = 100
-_SHADES, _GREYS = 95, 32
+_SHADES, _GREYS = 63, 32
 # The first share of the frames, in which a sudden start may leave the colour range.
 _START = 0.1
 # Milliseconds: the whole film should take about the first, with a frame's time between the others.
@@ -44,7 +44,7 @@ def save_film(
     )
     box = (left, page.height - top, right, page.height - bottom)
     mask, font = mask.crop(box), ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 14)
-    decimals = max(0, 1 - math.floor(math.log10(np.diff(times).min(initial=times[-1] or 1))))
+    decimals = max(0, math.ceil(-math.log10(1.001 * np.diff(times).min(initial=times[-1] or 1))))
 
     def still(time: float, shot: Floats) -> Image.Image:
         shades = (painter.filled(shot)[::-1] + np.float32(level - limits.low)) / (limits.high - limits.low)
@@ -53,8 +53,11 @@ def save_film(
         picture.paste(
             Image.fromarray((np.asarray(fine) * _SHADES).clip(0, _SHADES - 1).astype(np.uint8)), box, mask
         )
-        ImageDraw.Draw(label).text((0, 0), f"t = {time:.{decimals}f}", 0, font)
-        picture.paste(label.point(lambda grey: _SHADES + grey * _GREYS // 256), (left, page.height - 20))
+        ImageDraw.Draw(label).text((149, 0), f"t = {time:.{decimals}f}", 0, font, anchor="ra")
+        picture.paste(
+            label.point(lambda grey: _SHADES + grey * _GREYS // 256),
+            (max(right - 150, left + 100), box[1] - 26),
+        )
         return picture
 
     first, *rest = map(still, times, shots)

@@ -95,10 +95,11 @@ class Frame:
         return np.asarray((points - self._origin) / self._unit)
 
     def _label(self, axes: Axes, title: str, width: float, height: float) -> None:
-        # The whole domain has room round it for its outline, and a part is cut off at its box.
-        margin = (self.high - self.low) * (0.007 if self.view.suffix else 0.04) / [width, height]
-        axes.set_xlim(self.low[0] - margin[0], self.high[0] + margin[0])
-        axes.set_ylim(self.low[1] - margin[1], self.high[1] + margin[1])
+        margin = (self.high - self.low) * 0.04 / [width, height]
+        # A side that cuts the domain ends at the box, and any other has room for the outline.
+        low = self.low - margin * (self.low <= self.points.min(axis=0))
+        high = self.high + margin * (self.high >= self.points.max(axis=0))
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axes.set_autoscale_on(False)
         if abs(self._stretch - 1) > 1e-9:
             name, factor = ("y", self._stretch) if self._stretch > 1 else ("x", 1 / self._stretch)
@@ -110,7 +111,7 @@ class Frame:
         axes.xaxis.set_label_coords(0.5, -0.3 / height)
         axes.yaxis.set_label_coords(-0.55 / width, 0.5)
         axes.locator_params(axis="x", nbins=max(1, round(width / 1.1)))
-        axes.locator_params(axis="y", nbins=max(2, round(height / 1.1)))
+        axes.locator_params(axis="y", nbins=max(2, round(height / 0.7)))
         axes.tick_params(labelsize=8, length=2.5, color="0.5")
         axes.set_frame_on(False)
 

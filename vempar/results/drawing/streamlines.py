@@ -23,6 +23,8 @@ _ARROW = np.array([1, -1 + 0.55j, -1 - 0.55j, 1])
 _EDDY_SHARES = np.array([0.35, 0.7, 0.96])
 _MOST_EDDIES, _SMALLEST_EDDY, _WEAKEST_EDDY = 24, 30, 1e-9
 _BISECTIONS = 11
+# A symmetric eddy has several lowest pixels, and this much from each to the next leaves one.
+_TILT = 1e-15
 
 
 def draw_contours(axes: Axes, frame: Frame, stream: Floats, velocity: Floats) -> None:
@@ -108,21 +110,35 @@ def _doubt(stream: Floats, slopes: Floats) -> Floats:
 
 def _hollows(height: Floats, doubt: Floats) -> Iterator[tuple[Bools, float, float]]:
     """Each hollow's pixels, bottom and depth, when it is about to spill to a wall or a deeper one."""
+    height = height + _TILT * np.arange(height.size).reshape(height.shape)
     shore = ~ndimage.binary_erosion(np.isfinite(height))
     ground = np.where(shore, -np.inf, height)
     bottoms = np.argwhere((ndimage.minimum_filter(ground, 5) == ground) & ~shore)
     # Where the fluid rests, round-off makes many. The likeliest have the smoothest surroundings.
     rise = ndimage.maximum_filter(ground, 5)[tuple(bottoms.T)] - height[tuple(bottoms.T)]
     clarity = rise / (ndimage.maximum_filter(doubt, 5)[tuple(bottoms.T)] + _WEAKEST_EDDY)
-    for at in map(tuple, bottoms[np.argsort(-clarity)[:_MOST_EDDIES]]):
-        bottom, holds, spills, basin = float(height[at]), _WEAKEST_EDDY, 1.0, np.zeros_like(shore)
-        for _ in range(_BISECTIONS):
-            depth = (holds * spills) ** 0.5
-            labels = ndimage.label(height < bottom + depth)[0]
-            flooded = labels == labels[at]
-            if ground[flooded].min() < bottom:
-                spills = depth
-            else:
-                holds, basin = depth, flooded
-        if basin.sum() >= _SMALLEST_EDDY and holds > 2 * doubt[basin].max():
-            yield basin, bottom, holds
+    bottoms = bottoms[np.argsort(-clarity)[:_MOST_EDDIES]]
+    is_taken = np.zeros_like(shore)
+    for at in map(tuple, bottoms[np.argsort(-height[tuple(bottoms.T)])]):
+        bottom = float(height[at])
+        hollows = [_flood(height, at, ground < bottom)]
+        # An eddy with several cores has lines round this one too.
+        if is_taken[hollows[0][0]].any():
+            hollows.append(_flood(height, at, (ground < bottom) | is_taken))
+        for basin, depth in hollows:
+            if basin.sum() >= _SMALLEST_EDDY and depth > 2 * doubt[basin].max():
+                is_taken[at] = True
+                yield basin, bottom, depth
+
+
+def _flood(height: Floats, at: tuple[int, ...], is_outlet: Bools) -> tuple[Bools, float]:
+    """The pixels and the depth of the largest pool round a pixel that reaches no outlet."""
+    holds, spills, basin = _WEAKEST_EDDY, 1.0, np.zeros_like(is_outlet)
+    for _ in range(_BISECTIONS):
+        depth = (holds * spills) ** 0.5
+        labels = ndimage.label(height < height[at] + depth)[0]
+        if is_outlet[pool := labels == labels[at]].any():
+            spills = depth
+        else:
+            holds, basin = depth, pool
+    return basin, holds
