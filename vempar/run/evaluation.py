@@ -13,6 +13,7 @@ from vempar.results.norms import Errors
 from vempar.results.report import Report
 from vempar.results.solution import Solution
 from vempar.results.trust import Assessment
+from vempar.results.views import extents
 from vempar.results.walls import wall_profile
 from vempar.run.job import Job
 from vempar.run.stage import Stage
@@ -39,7 +40,8 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
     results: dict[str, Any] = {"errors": norms[0].finish()} if norms else {}
     results |= {"estimate": assessment.estimate, "relative_estimate": assessment.relative, **figures}
     results["warnings"] = stage.facts["warnings"] + assessment.warnings
-    solution = Solution(fields, job.record() | {"totals": state.totals}, arrays, report)
+    record = job.record() | {"totals": state.totals, "extents": extents(stage.problem.boundary)}
+    solution = Solution(fields, record, arrays, report)
     solution.summary |= job.summary(converged=True) | results
     return solution
 
