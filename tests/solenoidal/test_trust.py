@@ -67,7 +67,10 @@ def test_a_coarse_mesh_is_warned_of_with_the_place():
     )
     assert "Solved, with 1 warning" in result.stdout
     assert "too coarse" in result.stdout and "largest near (0." in result.stdout
-    assert not vempar.read_case("cavity").solve().summary["warnings"]
+    for formulation in "solenoidal", "mixed":
+        assert (
+            not vempar.read_case("cavity", [f"scheme.formulation={formulation}"]).solve().summary["warnings"]
+        )
     assert not vempar.read_case("cylinder", mesh="cylinder:64").solve().summary["warnings"]
 
 

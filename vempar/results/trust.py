@@ -30,7 +30,8 @@ class Assessment:
 
     Attributes:
         indicator: (cells,) η of this rank's cells, in the units of ‖σ‖.
-        estimate, relative: √(Σ η²), and that over the size of μ ∇u.
+        estimate: √(Σ η²).
+        relative: that over the size of μ ∇u, without the cells at a jump of the data, which no mesh resolves.
         warnings: sentences for the summary.
     """
 
@@ -39,6 +40,7 @@ class Assessment:
         self._given = self._boundary_data(state.meaning.time)
         self._estimator = formulation.estimator(problem, state, self._given)
         self._nearness = np.ones(state.part.mesh.n_cells)
+        self._is_smooth = np.full(state.part.mesh.n_cells, True)
         self._extremes = np.zeros((state.part.mesh.n_cells, 2))
         self._squares = np.zeros(3)  # the sizes of the velocity, the pressure and the temperature
 
@@ -50,6 +52,7 @@ class Assessment:
             axis=1, initial=np.inf
         )
         self._nearness[cell.batch.cells] = nearness = np.minimum(distances / width, 1)
+        self._is_smooth[cell.batch.cells] = is_smooth = distances > basis.diameters
 
         def square(polynomial: Floats) -> float:
             return float(basis.areas * nearness**2 @ (polynomial**2).sum(axis=(1, 2)))
@@ -62,7 +65,7 @@ class Assessment:
             samples = (basis.values @ cell.temperature)[..., 0]
             extremes = np.column_stack([samples.min(axis=1), samples.max(axis=1)])
             self._extremes[cell.batch.cells] = np.where(
-                (distances < basis.diameters)[:, None], samples.mean(axis=1)[:, None], extremes
+                ~is_smooth[:, None], samples.mean(axis=1)[:, None], extremes
             )
 
     def finish(self) -> None:
@@ -80,19 +83,24 @@ class Assessment:
             )
             relative = squares["velocity"] / (size or 1) + squares["temperature"] / (temperature or 1)
         self.indicator = np.sqrt(relative * (size or 1))
-        self.relative = math.sqrt(total(comm, relative.sum()))
-        self.estimate = self.relative * math.sqrt(size or 1)
+        self._is_smooth |= not total(comm, self._is_smooth.sum())
+        self.relative = math.sqrt(total(comm, relative @ self._is_smooth))
+        self.estimate = math.sqrt(total(comm, self.indicator @ self.indicator))
         # Every unknown enters the estimate.
         if not math.isfinite(self.estimate):
             raise ConvergenceError("the solution is NaN or overflows. Check the size of the data.")
         self.warnings = self._resolution() + self._mass() + (self._bounds() if flow.heat else [])
+
+    @property
+    def _worst_place(self) -> str:
+        return self._worst(self.indicator * self._is_smooth)[1]
 
     def _resolution(self) -> list[str]:
         if self.relative <= _TOO_COARSE:
             return []
         return [
             f"the mesh is too coarse for this flow: the estimated error is {100 * self.relative:.0f} % of "
-            f"the solution's gradient, and largest near {self._worst(self.indicator)[1]}. Refine there, "
+            f"the solution's gradient, and largest near {self._worst_place}. Refine there, "
             "raise the degree, or use --adapt; --check shows what it does to each figure."
         ]
 
@@ -109,7 +117,7 @@ class Assessment:
             return []
         return [
             f"mass is not conserved: the inflow is {inflow:.6g} and the outflow {outflow:.6g}. The error is "
-            f"largest near {self._worst(self.indicator)[1]}. Refine the mesh, or use --formulation "
+            f"largest near {self._worst_place}. Refine the mesh, or use --formulation "
             "solenoidal."
         ]
 
