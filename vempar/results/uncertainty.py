@@ -10,6 +10,8 @@ from vempar.results.figures import BY_BOUNDARY, Figures
 
 # Near a corner one degree more takes away only about half of the error.
 _SAFETY = 2.5
+# At a point, one component of two solves can agree by chance, so it takes this share of the other's doubt.
+_OTHER_COMPONENT = 0.15
 # What the solver's tolerance and round-off leave, as a share of the figure.
 _FLOOR = 1e-11
 
@@ -21,6 +23,8 @@ def uncertainty(figures: Figures, finer: Figures) -> Figures:
         for kind in (*BY_BOUNDARY, "probes", "statistics")
         if kind in figures
     }
+    for probe in found["probes"]:
+        probe["velocity"] = np.maximum(probe["velocity"], _OTHER_COMPONENT * max(probe["velocity"])).tolist()
     found["walls"] = {
         name: {
             "reversals": [_nearest(point, finer["walls"][name]["reversals"]) for point in wall["reversals"]]
