@@ -17,7 +17,7 @@ def chosen(name: str, degree: int, weights: Weights, settings: Solver) -> type[F
     if checks.choice("scheme.formulation", name, ("auto", *FORMULATIONS)) != "auto":
         return FORMULATIONS[name]
     needs_mixed = not degree or weights.name == "paper" or weights.kappa is not None or not settings.condense
-    return Mixed if needs_mixed or settings.method == "fieldsplit" else Solenoidal
+    return Mixed if needs_mixed else Solenoidal
 
 
 def fields_of(meaning: Meaning) -> tuple[Field, ...]:

@@ -11,16 +11,19 @@ from scipy import sparse
 
 from vempar.solvers.matrix import petsc_matrix
 
-# The matrices of the subspaces are singular, or nearly so.
+# For the subspaces whose matrices are singular, or nearly so.
 _SHIFT = 1e-8
 
 
 class Correction:
     """A KSP that takes its options under `prefix`, and acts in the range of `transfer` or else everywhere."""
 
-    def __init__(self, prefix: str, transfer: Any = None, *, components: int = 1) -> None:
+    def __init__(
+        self, prefix: str, transfer: Any = None, *, components: int = 1, singular: bool = True
+    ) -> None:
         """With several interleaved `components`, their coupling is dropped, which leaves scalar problems."""
         self._prefix, self._transfer, self._components = prefix, transfer, components
+        self._shift = _SHIFT * singular
         self._owned: list[Any] = []
         self._solver: Any = None
 
@@ -70,7 +73,7 @@ class Correction:
         entries = sparse.csr_matrix((values, columns, starts), shape).tocoo()
         kept = (first + entries.row - entries.col) % self._components == 0
         diagonal = np.abs(entries.diagonal(first))
-        values = np.append(entries.data[kept], np.where(diagonal, _SHIFT * diagonal, 1))
+        values = np.append(entries.data[kept], np.where(diagonal, self._shift * diagonal, 1))
         places = np.append(entries.row[kept], own), np.append(entries.col[kept], first + own)
         restricted = petsc_matrix(matrix.comm, sparse.csr_matrix((values, places), shape), sizes, block_size)
         self._owned.append(restricted)
@@ -85,10 +88,7 @@ class Cycle:
         self._defect = matrix.createVecLeft()
 
     def serve(self, ksp: Any) -> None:
-        pc = ksp.getPC()
-        pc.setType("python")
-        pc.setPythonContext(self)
-        pc.destroy()
+        serve(ksp, self)
 
     def apply(self, pc: Any, right: Any, x: Any) -> None:
         x.zeroEntries()
@@ -104,3 +104,11 @@ class Cycle:
 
     def close(self) -> None:
         self._defect.destroy()
+
+
+def serve(ksp: Any, context: Any) -> None:
+    """Make the object's `apply` the KSP's preconditioner."""
+    pc = ksp.getPC()
+    pc.setType("python")
+    pc.setPythonContext(context)
+    pc.destroy()

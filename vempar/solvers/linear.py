@@ -106,7 +106,7 @@ class LinearSolver:
             if not self._is_current(preconditioner.tolerated_drift):
                 self._renew()
             spent += self._run(self._max_iterations)
-        self._counts.append(spent)
+        self._counts.append(preconditioner.counted(spent))
         out_of_iterations = spent >= self._max_iterations
         if ksp.getConvergedReason() < 0 and not (out_of_iterations and ksp.getResidualNorm() < 1e-3 * norm):
             self._iterations_per_digit = math.inf

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from petsc4py import PETSc
+from scipy import sparse
 
 from vempar.arrays import Floats, Ints
 from vempar.assembly.gauge import Entries
 from vempar.errors import InputError
 from vempar.parallel.comm import Comm, largest, total
 from vempar.parallel.layout import Layout
+
+T = TypeVar("T")
+_PARTS_AT_ONCE = 32
 
 
 def preallocate(matrix: Any, layout: Layout) -> None:
@@ -69,6 +74,34 @@ def petsc_matrix(comm: Any, rows: Any, sizes: Any, block_sizes: Any) -> Any:
     rows.sort_indices()
     csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
     return PETSc.Mat().createAIJ(sizes, block_sizes, csr=csr, comm=comm)
+
+
+@contextmanager
+def destroying(*objects: Any) -> Iterator[tuple[Any, ...]]:
+    """petsc4py frees what is merely dropped only at its next garbage collection."""
+    yield objects
+    for owned in objects:
+        owned.destroy()
+
+
+def index_set(comm: Any, indices: Ints) -> Any:
+    return PETSc.IS().createGeneral(indices.astype(PETSc.IntType), comm=comm)
+
+
+def submatrices(
+    matrix: Any, parts: Sequence[T], indices_of: Callable[[T], Ints]
+) -> Iterator[tuple[Sequence[T], list[Any]]]:
+    """A few parts at a time, with the square block of each in CSR form, from any ranks' rows. Collective."""
+    rounds = int(largest(matrix.comm.tompi4py(), math.ceil(len(parts) / _PARTS_AT_ONCE)))
+    for start in range(0, rounds * _PARTS_AT_ONCE, _PARTS_AT_ONCE):
+        some = parts[start : start + _PARTS_AT_ONCE]
+        wanted = [indices_of(part) for part in some]
+        union = np.unique(np.concatenate([np.zeros(0, int), *wanted]))
+        chosen = index_set(PETSc.COMM_SELF, union)
+        with destroying(*matrix.createSubMatrices([chosen]), chosen) as (copy, _):
+            rows = sparse.csr_matrix(copy.getValuesCSR()[::-1], (len(union),) * 2)
+        places = (np.searchsorted(union, indices) for indices in wanted)
+        yield some, [rows[own][:, own] for own in places]
 
 
 def _require_indices_up_to(comm: Comm, count: int) -> None:

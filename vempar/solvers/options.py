@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from petsc4py import PETSc
+
+from vempar.errors import InputError
 
 
 class Options:
@@ -24,6 +27,16 @@ class Options:
         if name in self._defaulted or not self._database.hasName(name):
             return None
         return str(self._database.getString(name, ""))
+
+    def number(self, name: str, default: float, least: float, most: float) -> float:
+        """The value of an option that vempar reads itself."""
+        text = self.chosen(name)
+        with suppress(ValueError):
+            if least <= (value := default if text is None else float(text)) <= most:
+                return value
+        raise InputError(
+            f"-{name} must be a number from {least:g} to {most:g}, not {text!r}. Mend or drop it."
+        )
 
     def default(self, values: Mapping[str, Any], prefix: str = "") -> None:
         for name, value in values.items():

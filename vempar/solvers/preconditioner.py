@@ -36,5 +36,9 @@ class Preconditioner:
         """How many iterations to try before a new `set_up`, given the pace of the last solve."""
         return 0
 
+    def counted(self, iterations: int) -> int:
+        """The count to report for the solve that has just taken this many of the KSP's iterations."""
+        return iterations
+
     def close(self) -> None:
         """Free what does not belong to the KSP."""

@@ -56,6 +56,7 @@ class SolenoidalSystem(Evolution):
         anchors = np.flatnonzero(np.isin(part.cells, boundary.anchors[boundary.closed_pieces]))
         self.gauge = Pin(layout, layout.numbering.indices("pressure", CELL, anchors)[:, 0, 0])
         self.nonlinear, self.evolving = flow.convection or flow.heat is not None, step is not None
+        self.buoyant = flow.heat is not None and not self._materials.vanishes("buoyancy")
         self._reynolds_per_speed = flow._inertia * problem.width / flow.viscosity
         self.reynolds = self._reynolds_per_speed * self.conditions.given.speed
 
@@ -66,7 +67,9 @@ class SolenoidalSystem(Evolution):
             self.reynolds = self._reynolds_per_speed * speed
 
     def field_split(self) -> Any:
-        raise NotImplementedError
+        from vempar.formulations.solenoidal.split.preconditioner import AugmentedSplit
+
+        return AugmentedSplit
 
     def shift(self) -> Floats:
         shift = np.zeros(self.layout.size)

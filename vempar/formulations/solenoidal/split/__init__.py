@@ -1,0 +1,1 @@
+"""The field split of the solenoidal formulation. Importing its modules needs PETSc."""

@@ -1,0 +1,178 @@
+"""PCFIELDSPLIT over the pressure and the velocity, with the augmented Lagrangian.
+
+It factorises the Jacobian with −W / γ on the pressure's diagonal, where W is the pressure's mass matrix over
+each cell's resistance. The pressure comes first, so the Schur complement is the augmented A + γ Bᵀ W⁻¹ B.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from vempar.arrays import Floats
+from vempar.formulations.solenoidal.split.substructuring import Substructuring
+from vempar.formulations.solenoidal.system import SolenoidalSystem
+from vempar.progress import Progress
+from vempar.solvers.cycle import serve
+from vempar.solvers.matrix import destroying, index_set
+from vempar.solvers.options import Options
+from vempar.solvers.preconditioner import Preconditioner
+
+_PRESSURE = "fieldsplit_p_"
+_BLOCK = "fieldsplit_u_"
+_FURTHER = {"velocity": "u", "temperature": "T"}
+_GAMMA = 1e6
+_SUBDOMAIN_CELLS = 128
+# The interface is solved to this share of the residual that the whole solve may leave.
+_MARGIN = 0.5
+# However well the interface is solved, one step leaves about this share: with new factors, and with old ones.
+_FRESH_GAIN, _STALE_GAIN = 1e-6, 1e-2
+# Old factors serve for this many steps at most, and only while each step leaves less than this share.
+_STALE_STEPS, _SLOWEST_PACE = 8, 0.2
+# Newton's method asks for this many digits once its Jacobian changes little. Then old factors get a trial.
+_DIGITS_WHEN_CLOSE = 3.5
+
+
+class AugmentedSplit(Preconditioner):
+    """The block `u` has the temperature too. A further split parts them, unless buoyancy couples them."""
+
+    advice = "Try --solver direct, a finer mesh, or a larger -fieldsplit_subdomain_cells or -ksp_max_it"
+    _system: SolenoidalSystem
+
+    def __init__(self, ksp: Any, system: SolenoidalSystem, options: Options, progress: Progress) -> None:
+        super().__init__(ksp, system, options, progress)
+        self._gamma = options.number("fieldsplit_gamma", _GAMMA, 1e-6, 1e12)
+        self._cells_each = round(options.number("fieldsplit_subdomain_cells", _SUBDOMAIN_CELLS, 1, 1e6))
+        self._names = names = list(system.conditions.holds)
+        chosen = options.chosen(_BLOCK + "pc_type")
+        self._further = len(names) > 1 and (chosen == "fieldsplit" or not (chosen or system.buoyant))
+        blocks = {_BLOCK: names}
+        if self._further:
+            options.default({"ksp_type": "preonly", "pc_type": "fieldsplit"}, _BLOCK)
+            blocks = {f"{_BLOCK}fieldsplit_{_FURTHER[name]}_": [name] for name in names}
+        for prefix in blocks:
+            options.default({"ksp_type": "preonly", "pc_type": "none"}, prefix)
+        self._blocks = {p: fields for p, fields in blocks.items() if options.chosen(p + "pc_type") is None}
+        # Only a solver of the user's choice needs the augmented block as a matrix.
+        self._assembled = self._blocks != blocks
+        self._nearly_exact = not self._assembled and not (self._further and system.buoyant)
+        self._direct_blocks = not any(options.chosen(p + "ksp_type") for p in (_BLOCK, *blocks))
+
+        most = 30 if self._nearly_exact else 300
+        options.default({"pc_type": "fieldsplit", "ksp_max_it": most, "ksp_gmres_restart": most})
+        precondition = "selfp" if self._assembled else "a11"
+        options.default({"type": "schur", "schur_precondition": precondition}, "pc_fieldsplit_")
+        options.default({"ksp_type": "preonly", "pc_type": "jacobi"}, _PRESSURE)
+        self.description = "field split with the augmented Lagrangian"
+        # The penalty makes the block regular, and a pin would leave one tiny eigenvalue to find.
+        system.unpin()
+        self._solvers: list[Substructuring] = []
+        self._owned: list[Any] = []
+        self._on_trial, self._digits = False, 0.0
+
+    def set_up(self) -> None:
+        jacobian, pc, first = self._ksp.getOperators()[0], self._ksp.getPC(), not self._owned
+        self._on_trial = False
+        with self._progress.phase("preconditioner"):
+            if first:
+                self._build(jacobian, pc)
+            elif self._assembled:
+                jacobian.createSubMatrix(self._u, self._u, self._block)
+            diagonal = self._soften()
+            self._ksp.setOperators(jacobian, self._softened)
+            pc.setUp()
+            if first:
+                self._serve(pc)
+            for solver in self._solvers:
+                solver.set_up(jacobian, -1 / diagonal)
+
+    def allowance(self, iterations_per_digit: float, digits: float) -> int:
+        close, self._digits = max(digits, self._digits) >= _DIGITS_WHEN_CLOSE, digits
+        self._on_trial = close and math.isfinite(iterations_per_digit)
+        self._on_trial &= self._nearly_exact and self._is_flexible
+        return _STALE_STEPS * self._on_trial
+
+    def counted(self, iterations: int) -> int:
+        """The work is on the interface, so its iterations count if they are more."""
+        return max(iterations, sum(solver.take_count() for solver in self._solvers))
+
+    def close(self) -> None:
+        for solver in self._solvers:
+            solver.close()
+        for owned in self._owned:
+            owned.destroy()
+
+    @property
+    def _is_flexible(self) -> bool:
+        """Whether the blocks' solvers are given unit vectors, and may answer roughly."""
+        return self._direct_blocks and self._ksp.getType() == "fgmres"
+
+    def _build(self, jacobian: Any, pc: Any) -> None:
+        """B and Bᵀ never change, so they are copied once."""
+        p, u = (self._indices(names) for names in (["pressure"], self._names))
+        self._u, self._pressures = u, jacobian.createSubMatrix(p, p)
+        self._plain_diagonal = self._pressures.getDiagonal()
+        if self._assembled:
+            self._block = jacobian.createSubMatrix(u, u)
+        else:
+            self._block = PETSc.Mat().createSubMatrixVirtual(jacobian, u, u)
+        rows = (
+            [self._pressures, jacobian.createSubMatrix(p, u)],
+            [jacobian.createSubMatrix(u, p), self._block],
+        )
+        self._softened = PETSc.Mat().createNest(rows, [p, u], [p, u], comm=jacobian.comm)
+        self._owned += [self._softened, *rows[0], *rows[1], self._plain_diagonal, p, u]
+        pc.setFieldSplitIS(("p", p), ("u", u))
+        self._ksp.setMonitor(self._aim)
+
+    def _soften(self) -> Floats:
+        """Put −W / γ on the diagonal of the fluid's pressures, and return that diagonal."""
+        diagonal = self._plain_diagonal.array_r.copy()
+        for block in self._system.blocks:
+            diagonal[block.cell_ids] -= block.compliance * ~block.solid / self._gamma
+        with destroying(PETSc.Vec().createWithArray(diagonal, comm=self._system.comm)) as (vector,):
+            self._pressures.setDiagonal(vector)
+        self._softened.assemble()
+        return diagonal
+
+    def _serve(self, pc: Any) -> None:
+        solvers = list(pc.getFieldSplitSubKSP())
+        if self._further:
+            inner, layout = solvers[1].getPC(), self._system.layout
+            start = self._block.getOwnershipRange()[0]
+            for name in self._names:
+                count = layout.spans[name].stop - layout.spans[name].start
+                field = index_set(layout.comm, start + np.arange(count))
+                inner.setFieldSplitIS((_FURTHER[name], field))
+                self._owned.append(field)
+                start += count
+            inner.setUp()
+            solvers += inner.getFieldSplitSubKSP()
+            self._owned.append(inner)
+        self._owned += solvers
+        for ksp in solvers:
+            if fields := self._blocks.get(prefix := ksp.getOptionsPrefix()):
+                self._solvers.append(
+                    Substructuring(self._system, fields, self._cells_each, self._options, prefix)
+                )
+                serve(ksp, self._solvers[-1])
+
+    def _indices(self, names: Sequence[str]) -> Any:
+        layout = self._system.layout
+        return index_set(layout.comm, layout.first + np.r_[tuple(layout.spans[name] for name in names)])
+
+    def _aim(self, ksp: Any, step: int, norm: float) -> None:
+        """Before each step, ask of the interface no more than the step can use."""
+        if not step:
+            rtol, atol = ksp.getTolerances()[:2]
+            self._first_norm, self._target = norm, max(rtol * norm, atol)
+        if self._on_trial and norm > self._first_norm * _SLOWEST_PACE**step:
+            ksp.setTolerances(max_it=step)
+        if norm > 0 and self._is_flexible:
+            gain = _FRESH_GAIN if self._nearly_exact and not self._on_trial else _STALE_GAIN
+            for solver in self._solvers:
+                solver.aim(float(np.clip(_MARGIN * self._target / norm, gain, 0.1)))
