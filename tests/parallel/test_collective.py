@@ -50,6 +50,7 @@ def test_rows_travel_by_id():
     ("formulation", "solver"),
     [
         ("solenoidal", Solver()),
+        ("solenoidal", Solver("fieldsplit")),
         ("mixed", Solver()),
         ("mixed", Solver(condense=False)),
         ("mixed", Solver("fieldsplit")),

@@ -122,9 +122,8 @@ def test_command_line_beats_the_case_and_the_matrix_is_exactly_preallocated():
     assert all(total[1] == total[3] for total in totals)
 
 
-@pytest.mark.parametrize(
-    ("formulation", "method"), [("mixed", "direct"), ("mixed", "fieldsplit"), ("solenoidal", "direct")]
-)
+@pytest.mark.parametrize("formulation", ["mixed", "solenoidal"])
+@pytest.mark.parametrize("method", ["direct", "fieldsplit"])
 def test_a_solve_leaves_nothing_to_the_garbage_collector(formulation, method):
     def systems():
         return sum(System in type(found).__mro__ for found in gc.get_objects())

@@ -14,6 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from vempar.arrays import Floats
+from vempar.errors import InputError
 from vempar.formulations.solenoidal.split.substructuring import Substructuring
 from vempar.formulations.solenoidal.system import SolenoidalSystem
 from vempar.progress import Progress
@@ -31,8 +32,8 @@ _SUBDOMAIN_CELLS = 128
 _MARGIN = 0.5
 # However well the interface is solved, one step leaves about this share: with new factors, and with old ones.
 _FRESH_GAIN, _STALE_GAIN = 1e-6, 1e-2
-# Old factors serve for this many steps at most, and only while each step leaves less than this share.
-_STALE_STEPS, _SLOWEST_PACE = 8, 0.2
+# Old factors serve for this many steps and digits at most, and while each step leaves less than this share.
+_STALE_STEPS, _STALE_DIGITS, _SLOWEST_PACE = 6, 6, 0.1
 # Newton's method asks for this many digits once its Jacobian changes little. Then old factors get a trial.
 _DIGITS_WHEN_CLOSE = 3.5
 
@@ -49,7 +50,15 @@ class AugmentedSplit(Preconditioner):
         self._cells_each = round(options.number("fieldsplit_subdomain_cells", _SUBDOMAIN_CELLS, 1, 1e6))
         self._names = names = list(system.conditions.holds)
         chosen = options.chosen(_BLOCK + "pc_type")
-        self._further = len(names) > 1 and (chosen == "fieldsplit" or not (chosen or system.buoyant))
+        if chosen == "fieldsplit" and len(names) == 1:
+            raise InputError(
+                f"-{_BLOCK}pc_type fieldsplit has no temperature to split off. Drop that option."
+            )
+        if options.chosen("pc_fieldsplit_type") not in (None, "schur"):
+            raise InputError(
+                "-pc_fieldsplit_type must be 'schur' for the solenoidal formulation. Drop that option."
+            )
+        self._further = chosen == "fieldsplit" or (len(names) > 1 and not chosen and not system.buoyant)
         blocks = {_BLOCK: names}
         if self._further:
             options.default({"ksp_type": "preonly", "pc_type": "fieldsplit"}, _BLOCK)
@@ -92,7 +101,7 @@ class AugmentedSplit(Preconditioner):
 
     def allowance(self, iterations_per_digit: float, digits: float) -> int:
         close, self._digits = max(digits, self._digits) >= _DIGITS_WHEN_CLOSE, digits
-        self._on_trial = close and math.isfinite(iterations_per_digit)
+        self._on_trial = close and digits <= _STALE_DIGITS and math.isfinite(iterations_per_digit)
         self._on_trial &= self._nearly_exact and self._is_flexible
         return _STALE_STEPS * self._on_trial
 

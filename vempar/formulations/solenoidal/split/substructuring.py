@@ -161,7 +161,10 @@ class Substructuring:
         size, whole = len(interface.places), int(interface.bounds[-1])
         limits = zip(lengths, (size, whole - size), strict=True)
         counts = [self._exchange.add(n).clip(max=limit).astype(PETSc.IntType) for n, limit in limits]
-        return PETSc.Mat().createAIJ([(size, whole)] * 2, nnz=counts if size else 0, comm=self._system.comm)
+        schur = PETSc.Mat().createAIJ([(size, whole)] * 2, nnz=counts, comm=self._system.comm)
+        # Else a rank without rows would differ from the others in this, and the assembly would hang.
+        schur.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        return schur
 
     def _transfer(self) -> Any:
         comm, own = self._system.comm, self._interface.coarse_space()
