@@ -101,6 +101,18 @@ def test_the_check_covers_the_true_error_without_overstating_it(formulation):
     assert np.median(ratios) < 5
 
 
+@pytest.mark.parametrize("degree", [1, 2])
+def test_the_check_allows_for_a_sharp_corner(degree):
+    flow, points = vempar.read_case("lshape").flow, np.random.default_rng(0).random((40, 2)) * [2, 1] - [1, 0]
+    report = Report(probes=points, check=True)
+    summary = vempar.solve(vempar.mesh.lshape(4), flow, degree=degree, report=report).summary
+    found, doubts = (
+        np.array([p["velocity"] for p in s["probes"]]) for s in (summary, summary["uncertainty"])
+    )
+    ratios = doubts / np.abs(found - np.column_stack([u(*points.T) for u in flow.exact.velocity]))
+    assert np.mean(ratios > 1) >= 0.9 and np.median(ratios) < 10
+
+
 def test_figures_are_printed_with_the_digits_that_they_have(tmp_path):
     (tmp_path / "case.toml").write_text(
         "fluid = {viscosity = 1, drag = 1}\nmesh.source = 'quads:2'\nreport.probes = [[0.63, 0.5]]\n"

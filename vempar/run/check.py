@@ -6,12 +6,11 @@ from dataclasses import replace
 
 from vempar.errors import ConvergenceError
 from vempar.problem.time import Time
-from vempar.results.fields import Fields
 from vempar.results.figures import Figures
 from vempar.results.report import Report
 from vempar.results.solution import Solution
 from vempar.results.uncertainty import uncertainty
-from vempar.run.evaluation import read_figures
+from vempar.run.evaluation import evaluate
 from vempar.run.evolution import evolve
 from vempar.run.job import Job
 from vempar.run.stage import Stage
@@ -51,7 +50,7 @@ def check(job: Job, stage: Stage, solution: Solution, report: Report, time: Time
 
 def _steady(job: Job, stage: Stage, solution: Solution, report: Report) -> Figures:
     guess = carried_over(solution._fields, stage, stage.problem.part.cells)
-    return read_figures(stage, Fields(solve_steady(job, stage, guess, aside=True), stage.mesh), report)[0]
+    return evaluate(job, stage, solve_steady(job, stage, guess, aside=True), report, errors=False).summary
 
 
 def _in_time(job: Job, stage: Stage, report: Report, time: Time) -> Figures:

@@ -29,7 +29,7 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
             state, stage.mesh, [assessment.add, *(norm.add for norm in norms)], stress=bool(norms)
         )
         assessment.finish()
-        figures, arrays = read_figures(stage, fields, report)
+        figures, arrays = _figures(stage, fields, report)
         fields.release_spaces()
     if pieces := comm.gather((state.part.cells, assessment.indicator)):
         cells, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
@@ -46,7 +46,7 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
     return solution
 
 
-def read_figures(stage: Stage, fields: Fields, report: Report) -> tuple[Figures, dict[str, Any]]:
+def _figures(stage: Stage, fields: Fields, report: Report) -> tuple[Figures, dict[str, Any]]:
     """All that the report asks for, and the walls' tables."""
     figures, arrays = Gauges(report, fields.state.part).read(fields.state, fields), {}
     figures["walls"] = {}
