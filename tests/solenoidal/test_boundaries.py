@@ -295,3 +295,39 @@ def test_a_name_with_an_apostrophe_can_be_set():
     assert tables["boundary"]["pipe's wall"] == {"slip": True, "where": "x > 0.99"}
     assert "a=b.c" in tables["boundary"]
     assert (tables["boundary"]["top"], tables["mesh"]["source"]) == ({"pressure": 0}, "pipe's.msh")
+
+
+def test_both_periodic_sides_can_be_picked_by_where(tmp_path):
+    (tmp_path / "case.toml").write_text(
+        f"mesh.source = 'voronoi:9'\nfluid = {{viscosity = 1, force = [8, 0]}}\n[boundary]\nrest.velocity = "
+        f"[0, 0]\na = {{where = 'x < 1e-9', periodic = 'b'}}\nb = {{where = 'x > 1 - 1e-9'}}"
+    )
+    assert vempar.read_case(tmp_path / "case.toml").solve().flux("b") == close(2 / 3)
+
+
+def test_a_round_solid_is_the_same_as_a_round_hole():
+    solutions = []
+    for role, regions in ("hole", {}), ("region", {"pin": Region(solid=True)}):
+        shapes = {
+            "cell": vempar.mesh.Box(0, 1, 0, 1),
+            "pin": vempar.mesh.Circle(0.5, 0.4, 0.2, **{role: True}),
+        }
+        flow = Flow(0.1, {"left": Inflow(1), "right": Traction(0, 0), "rest": WALL}, regions=regions)
+        solutions.append(vempar.solve(vempar.mesh.from_shapes(shapes, 0.1), flow, degree=3))
+    hole, solid = ([*solution.force("pin"), solution.torque("pin", (0.5, 0.4))] for solution in solutions)
+    assert solid == pytest.approx(hole, rel=1e-3)
+
+
+def test_a_solid_on_a_periodic_side_is_a_wall_for_the_other_side():
+    forces = []
+    for block in "x < 0.25", "0.5 < x < 0.75":
+        regions = {"block": Region(where=f"{block} and y < 0.5", solid=True)}
+        flow = Flow(0.1, {"left": Periodic("right"), "rest": WALL}, force=(1, 0), regions=regions)
+        forces.append(vempar.solve(quads(8), flow, degree=2).force("block"))
+    assert forces[0] == close(forces[1])
+
+
+def test_a_slip_baffle_along_the_stream_does_nothing():
+    mesh = with_line(quads(8), "plate", lambda x, y: np.isclose(y, 0.5) & (np.abs(x - 0.5) < 0.25))
+    flow = Flow(0.1, {"plate": Slip(), "left": Inflow(1), "right": Pressure(0), "rest": Slip()})
+    assert vempar.solve(mesh, flow, adapt=1).velocity(POINTS / 2) == close(np.tile([1, 0], (len(X), 1)))

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from flows import cavity, summary_of
 from shaped_meshes import rates
-from support import finish, launch, needs_petsc
+from support import ROOT, finish, launch, needs_petsc
 
 import vempar
 from vempar import (
@@ -306,3 +306,25 @@ def test_the_vortex_street():
     force = vempar.read_case("shedding").solve().summary["statistics"]["forces"]["cylinder"]
     found = [*(20 * np.array(force["max"])), 0.1 * force["frequency"]]
     assert found == pytest.approx([3.22739, 0.98657, 0.30184], rel=5e-3)
+
+
+def test_a_checkpoint_of_format_version_2_still_opens_and_goes_on():
+    # Written once and never again: this flow to t = 0.4, at degree 1, round a curved hole.
+    path = ROOT / "tests/data/checkpoints/version-2-in-time.npz"
+    saved = vempar.load(path)
+    assert saved.velocity((0.1, 0.2)) == pytest.approx([0.08, 0.1])
+    assert [saved.pressure((0.1, 0.2)), saved.temperature((0.1, 0.2))] == pytest.approx(
+        [-0.04, 0.42], abs=1e-4
+    )
+    assert (
+        len(saved.mesh.curved_edges)
+        and list(saved.mesh.regions) == ["part"]
+        and len(saved.wall("pin")["shear"])
+    )
+    exact, regions = Exact(("t*y", "x"), "t*(x-y)", "t + x*y"), {"part": vempar.Region(drag=1)}
+    flow = Flow(0.5, density=2, exact=exact, heat=Heat(1), regions=regions)
+    later = vempar.solve(
+        saved.mesh, flow, time=Time(0.6, step=0.1), report=Report(probes=[(0.1, 0.2)]), restart=path
+    )
+    assert later.history["velocity_x[0.1 0.2]"] == pytest.approx(0.02 * np.arange(1, 7))
+    assert later.errors["temperature"] < 1e-8

@@ -158,6 +158,18 @@ def test_a_restart_never_changes_the_answer(tmp_path, formulation, before, after
     assert warm.velocity(point) == pytest.approx(cold.velocity(point), rel=1e-8)
 
 
+@pytest.mark.parametrize("convection", [True, False])
+@pytest.mark.parametrize("formulation", ["solenoidal", "mixed"])
+def test_a_restart_comes_to_rest_when_nothing_drives_the_flow(tmp_path, formulation, convection):
+    settings = {"formulation": formulation, "report": Report(pictures=False)}
+    vempar.solve(quads(4), cavity(10), output=tmp_path, **settings)
+    still = vempar.solve(
+        quads(4), Flow(1, {"rest": WALL}, convection=convection), restart=tmp_path, **settings
+    )
+    assert np.abs(still.velocity((0.5, 0.8))).max() < 1e-12
+    assert not still.summary["warnings"]
+
+
 def test_a_driven_flow_has_the_reynolds_number_of_its_own_speed():
     summary = vempar.solve(
         quads(9), Flow(0.1, {"left": Periodic("right"), "rest": WALL}, force=(0.8, 0))

@@ -46,9 +46,19 @@ def make_scope(tables: Table) -> Scope:
 
 def make_flow(tables: Table, scope: Scope) -> Flow:
     exact = _exact(tables["exact"], scope) if "exact" in tables else None
+    sides = tables.get("boundary", {})
+    # The other side of a periodic pair may have a section that only picks its edges.
+    joined = {
+        str(table["periodic"]): {"periodic": name} for name, table in sides.items() if "periodic" in table
+    }
     boundary = {
-        name: _condition(table, f"boundary.{name}", scope, exact)
-        for name, table in tables.get("boundary", {}).items()
+        name: _condition(
+            table | (joined.get(name, {}) if table.keys() <= {"where", "curve"} else {}),
+            f"boundary.{name}",
+            scope,
+            exact,
+        )
+        for name, table in sides.items()
     }
     fluid = _converted(
         tables["fluid"],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
@@ -16,8 +17,9 @@ from vempar.domain.boundary import Boundary
 from vempar.domain.boundary_data import BoundaryData
 from vempar.elements.polynomials import CellSolution
 from vempar.elements.unknowns import Field
+from vempar.errors import place
 from vempar.mesh.polygons import Mesh
-from vempar.parallel.comm import Comm
+from vempar.parallel.comm import Comm, from_root
 from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import Subdomain
 from vempar.problem.flow import Flow
@@ -43,6 +45,16 @@ class Discretisation:
     def width(self) -> float:
         """The length scale L of the domain."""
         return self.weights.length or 4 * self.boundary.area / self.boundary.perimeter
+
+    def boundary_data(self, time: float | None = None) -> BoundaryData:
+        """Sampled on rank 0, for all ranks."""
+        return from_root(self.comm, lambda: BoundaryData(self.boundary, self.flow, self.degree, time))
+
+    def largest(self, values: Floats) -> tuple[float, str]:
+        """The largest of all the ranks' values on their cells, and where it is. Collective."""
+        centroids = self.part.mesh.centroids
+        own = (float(values.max()), place(centroids[values.argmax()])) if len(values) else (-math.inf, "")
+        return max(self.comm.allgather(own))
 
 
 @dataclass(frozen=True)

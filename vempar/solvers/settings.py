@@ -15,11 +15,11 @@ class Solver:
     """Settings of Newton's method and of its linear solves.
 
     Args:
-        method: "direct" (parallel LU) or "fieldsplit" (multigrid inside FGMRES).
-        condense: False assembles the paper's whole N × N system.
-        max_steps: Newton steps allowed at one Reynolds number.
+        method: "direct" (parallel LU) or "fieldsplit" (iterative, with less memory).
+        condense: False assembles the paper's whole N × N system, under the mixed formulation.
+        max_steps: Newton steps allowed at one load, or in one time step.
         tolerance: on the residual, relative to the convective terms (to the data, in Stokes flow).
-        continuation: whether to approach the Reynolds number in steps when Newton stalls.
+        continuation: whether to raise the load in steps when Newton stalls.
         engine: "petsc", "scipy", or "auto" for PETSc whenever it is installed.
         petsc: PETSc options, without the dash. The command line and PETSC_OPTIONS beat them.
     """
@@ -58,7 +58,7 @@ class Adapt:
     Args:
         steps: refinements; there is one solve more.
         tolerance: stop when the error estimate is at most this.
-        max_unknowns: never solve on a refined mesh with more unknowns (the paper's N).
+        max_unknowns: never solve on a refined mesh with more unknowns.
         fraction: Dörfler's share of the squared estimate that the marked cells hold.
     """
 

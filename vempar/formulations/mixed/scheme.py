@@ -17,7 +17,6 @@ from vempar.elements.basis import CellBasis
 from vempar.elements.stress_space import StressSpace
 from vempar.elements.velocity_space import VelocitySpace
 from vempar.formulations.base import Discretisation
-from vempar.parallel.comm import from_root
 from vempar.problem.flow import Flow
 from vempar.problem.weights import Weights
 
@@ -36,8 +35,7 @@ class Scheme:
     @classmethod
     def of(cls, problem: Discretisation, found_speed: float | None = None) -> Scheme:
         """Collective."""
-        given = from_root(problem.comm, lambda: BoundaryData(problem.boundary, problem.flow, problem.degree))
-        return cls(problem, given, found_speed)
+        return cls(problem, problem.boundary_data(), found_speed)
 
     @property
     def flow(self) -> Flow:
