@@ -47,6 +47,7 @@ def test_half_a_channel_between_two_pressures(angle):
     for name, force in {"top": [4, 6], "bottom": [0, -6], "left": [-5, -1], "right": [1, 1]}.items():
         assert solution.force(name) == close(force @ turn)
     assert solution.summary["pressures"] == close({"left": 5, "top": 3})
+    assert solution.mean_pressure("right") == close(1)
     assert solution.summary["torques"]["top"] == close(-4 - 4 / 3)
     assert solution.wall("top")["shear"] == close(np.full(len(solution.wall("top")["x"]), -2))
     assert solution.wall("top")["pressure"] == close(1 + 2 * solution.wall("top")["distance"])

@@ -36,6 +36,7 @@ _SECONDS_BETWEEN_SAVES, _SHARE_FOR_SAVES = 3, 0.03
 _NOTABLE_PROJECTION = 0.01
 # A sudden start has a few rough steps, which do no harm.
 _ROUGH_STEPS = 5
+_DATA_SECTIONS = ("constants", "fluid", "heat", "boundary", "region", "exact")
 
 
 def evolve(
@@ -67,6 +68,11 @@ def evolve(
             stage.problem, first_step(time) if time.step else time.end / 1000
         )
     job.announce(system)
+    if resumed and (changed := _changed_data(resumed.record, job.described)):
+        stage.facts["warnings"].append(
+            f"{changed!r} differs from the checkpoint's, so up to t = {start:.9g} this is the history of "
+            "another flow. Drop --restart to have the new data from the start."
+        )
     with job.engine_for(system, job.tally) as engine:
         run = _Run(job, stage, time, report, system, Stepper(system, engine, job.settings, job.tally, time))
         run.start(resumed, start, values, is_given)
@@ -78,6 +84,15 @@ def evolve(
                 job.leave(error, run.solution(errors=False), f"the flow at t = {now:.9g}")
             raise
     return run.solution(errors=True)
+
+
+def _changed_data(old: dict[str, Any], new: dict[str, Any]) -> str:
+    """The first section or number that shapes the flow and differs between two records, if they tell."""
+    differing = [key for key in ("viscosity", "density", "convection") if old["options"][key] != new["options"][key]]
+    cases = old["case"], new["case"]
+    if all(isinstance(case, dict) for case in cases):
+        differing += [key for key in _DATA_SECTIONS if cases[0].get(key) != cases[1].get(key)]
+    return differing[0] if differing else ""
 
 
 def _initial(job: Job, stage: Stage, time: Time, guess: Guess | None) -> Floats:
