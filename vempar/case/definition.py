@@ -94,6 +94,11 @@ def read_case(
 
     Raises:
         InputError: with the key at fault and the mend.
+
+    Example:
+        >>> case = vempar.read_case("cylinder", ["scheme.degree=3"], mesh="cylinder:32")
+        >>> print(f"{500 * case.solve().force('cylinder')[0]:.2f}")
+        5.58
     """
     name = os.fspath(source)
     path = BUILT_IN.get(name) or Path(os.path.expanduser(name))

@@ -28,6 +28,11 @@ class CellOperators:
 
     Attributes:
         stress_size, velocity_size: the numbers of degrees of freedom, 2nᴴ and 2nⱽ.
+
+    Example:
+        >>> cell = vempar.operators.CellOperators([(0, 0), (2, 0), (2, 2), (1, 1), (0, 2)], degree=1)
+        >>> cell.local("A_dev").shape
+        (26, 26)
     """
 
     def __init__(self, vertices: ArrayLike, degree: int, *, signs: ArrayLike | None = None) -> None:

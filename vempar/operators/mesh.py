@@ -37,6 +37,12 @@ class MeshOperators:
         stress_size, velocity_size: the numbers of global degrees of freedom.
         stress_map, velocity_map: indexed by a cell, the global indices of its 2nᴴ or 2nⱽ degrees of
             freedom: the paper's uᴴ − 1, and uⱽ − w₀ − 1.
+
+    Example:
+        >>> ops = vempar.operators.MeshOperators(vempar.mesh.voronoi(10), degree=1)
+        >>> u = ops.interpolate_velocity(("x * y", 0))
+        >>> print(f"{u @ ops.assemble('D_gra') @ u:.4f}")
+        0.6667
     """
 
     def __init__(self, mesh: Mesh, degree: int) -> None:

@@ -18,6 +18,13 @@ class Heat:
         buoyancy: the force on the fluid gains buoyancy × (T − reference).
         reference: the temperature at which there is no buoyancy.
         initial: the start of a run in time. By default the exact temperature, or else `reference`.
+
+    Example:
+        >>> left, right = (vempar.Velocity(0, 0, temperature=value) for value in (300, 280))
+        >>> walls = {"left": left, "right": right, "rest": vempar.Velocity(0, 0)}
+        >>> solution = vempar.solve(vempar.mesh.quads(2), vempar.Flow(1, walls, heat=vempar.Heat(0.6)))
+        >>> print(f"{solution.heat_flow('left'):.4f}")
+        12.0000
     """
 
     def __init__(

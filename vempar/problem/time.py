@@ -23,6 +23,12 @@ class Time:
         tolerance: the error of one step, relative to the largest velocity and temperature differences.
         initial: the velocity at t = 0, or "steady". By default rest, or the exact solution's.
         every: the time between the frames in an output folder; by default a fiftieth of `end`.
+
+    Example:
+        >>> ends = {"left": vempar.Pressure(2), "right": vempar.Pressure(0), "rest": vempar.Slip()}
+        >>> solution = vempar.solve(vempar.mesh.quads(2), vempar.Flow(1, ends), time=vempar.Time(3, step=1))
+        >>> print(f"{solution.flux('right'):.4f}")
+        6.0000
     """
 
     end: float

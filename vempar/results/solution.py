@@ -215,7 +215,13 @@ class Solution:
 
 
 def load(source: PathLike, *, comm: Comm | None = None) -> Solution:
-    """The solution in an output folder or a checkpoint file, on any number of ranks."""
+    """The solution in an output folder or a checkpoint file, on any number of ranks.
+
+    Example:
+        >>> case = vempar.read_case("cavity", ["report.pictures=false"], mesh="quads:4")
+        >>> case.solve(output="cavity").summary == vempar.load("cavity").summary
+        True
+    """
     comm = resolve(comm)
     checkpoint = open_checkpoint(comm, source, prefer_running=False)
     if "summary" not in checkpoint.record:

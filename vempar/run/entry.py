@@ -65,6 +65,12 @@ def solve(
 
     Raises:
         InputError, ConvergenceError, Interrupted: on all ranks together.
+
+    Example:
+        >>> channel = {"left": vempar.Inflow(1), "right": vempar.Pressure(0), "rest": vempar.Velocity(0, 0)}
+        >>> solution = vempar.solve(vempar.mesh.voronoi(20), vempar.Flow(0.1, channel))
+        >>> print(f"{solution.velocity((0.5, 0.5))[0]:.4f} {solution.force('rest')[0]:.4f}")
+        1.5000 1.2000
     """
     comm = resolve(comm)
     progress = Progress(log if comm.rank == 0 else None)

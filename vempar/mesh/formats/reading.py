@@ -51,6 +51,11 @@ def read(path: PathLike, *, facets: PathLike | None = None) -> Mesh:
 
     Raises:
         InputError: if a file cannot be read, or `from_cells` would refuse its mesh.
+
+    Example:
+        >>> vempar.mesh.write(vempar.mesh.triangles(2), "square.vtu")
+        >>> vempar.mesh.read("square.vtu")
+        <Mesh of 8 cells and 9 points, boundaries ['left', 'right', 'bottom', 'top']>
     """
     is_xdmf = Path(path).suffix.lower() in _XDMF
     with _blaming("mesh", path):

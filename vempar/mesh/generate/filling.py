@@ -48,6 +48,12 @@ def from_shapes(shapes: Mapping[str, Shape], size: Size | None = None) -> Mesh:
 
     Raises:
         InputError: with the shape and the place at fault.
+
+    Example:
+        >>> from vempar.mesh import Box, Circle, from_shapes
+        >>> mesh = from_shapes({"tank": Box(0, 2, 0, 1), "pipe": Circle(1, 0.5, 0.2, hole=True)}, size=0.2)
+        >>> {"left", "right", "top", "bottom", "pipe"} <= set(mesh.boundaries)
+        True
     """
     domain = Domain(shapes)
     size = math.sqrt(domain.area / _DEFAULT_CELLS) if size is None else size

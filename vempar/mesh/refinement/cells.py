@@ -32,6 +32,11 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Mesh:
 
     A new point on a curved edge lies on the curve. Thin cells along that edge are split together, and their
     new points follow the curve too.
+
+    Example:
+        >>> mesh = vempar.mesh.quads(2)
+        >>> vempar.mesh.refine(mesh).n_cells, vempar.mesh.refine(mesh, [0]).n_cells
+        (16, 7)
     """
     return refine_with_parents(mesh, marked)[0]
 

@@ -35,6 +35,11 @@ def from_cells(
 
     Raises:
         InputError: if a cell is broken, cells overlap, or the mesh is in several pieces.
+
+    Example:
+        >>> points = [(0, 0), (1, 0), (1, 1), (0, 1), (2, 0)]
+        >>> vempar.mesh.from_cells(points, [[0, 1, 2, 3], [1, 4, 2]], {"inlet": [(0, 3)]})
+        <Mesh of 2 cells and 5 points, boundaries ['inlet']>
     """
     boundaries, regions = ({} if named is None else named for named in (boundaries, regions))
     return from_flat_cells(points, *flatten(cells), boundaries, regions)
