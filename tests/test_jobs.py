@@ -9,7 +9,9 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
+from flows import summary_of
 from support import ENVIRONMENT, ROOT, finish, needs_petsc
 
 from vempar.cli.arguments import parse_arguments
@@ -25,6 +27,10 @@ mkdir -p "${SAVE:=results}" && touch "$SAVE/checkpoint-running.npz" started
 for i in $(seq 200); do sleep 0.05; done
 """
 SCRIPTS = {"slurm": "jobs/slurm/{}.sbatch", "pbs": "jobs/pbs/{}.pbs"}
+REAL_RUNS = {
+    "steady": "--mesh quads:32 --degree 2 --set fluid.viscosity=1/400",
+    "in time": "--mesh quads:12 --set time.end=2 --set time.step=0.01 --set time.every=0.5",
+}
 schedulers = pytest.mark.parametrize("scheduler", SCRIPTS)
 
 
@@ -223,13 +229,20 @@ def solving(cluster):
 @pytest.mark.slow
 @needs_petsc
 @schedulers
-def test_a_real_solve_stops_and_goes_on(solving, scheduler):
-    case = {"CASE": "cavity", "OPTIONS": "--mesh quads:32 --degree 2 --set fluid.viscosity=1/400"}
+@pytest.mark.parametrize("options", REAL_RUNS.values(), ids=list(REAL_RUNS))
+def test_a_real_solve_stops_and_goes_on(solving, scheduler, options):
+    case = {"CASE": "cavity", "OPTIONS": f"{options} --set report.forces=[top] --set report.pictures=false"}
     stopped = solving.warn(solving.job(scheduler, "solve", **case), once="results/checkpoint-running.npz")
     assert stopped.returncode == 4 and "queueing restart 1" in stopped.stderr, stopped.stderr
     done = finish(solving.job(scheduler, "solve", **case), timeout=300)
     assert done.returncode == 0 and "restart: from" in done.stdout, done.stderr
-    assert json.loads((solving.folder / "results/summary.json").read_text())["converged"]
+    resumed = json.loads((solving.folder / "results/summary.json").read_text())
+    straight = summary_of(0, "solve", "cavity", *case["OPTIONS"].split())
+    assert resumed["converged"] and resumed.get("time_steps") == straight.get("time_steps")
+    assert resumed["forces"]["top"] == pytest.approx(straight["forces"]["top"], rel=1e-6)
+    if "time.end" in options:
+        times = np.loadtxt(solving.folder / "results/history.csv", delimiter=",", skiprows=1)[:, 0]
+        assert times == pytest.approx(np.linspace(0.01, 2, 200))
 
 
 @pytest.mark.slow

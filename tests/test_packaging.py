@@ -18,6 +18,10 @@ else:
     import tomli as tomllib
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+HEATED_IN_TIME = (
+    "solve heated-cavity --mesh quads:8 --set constants.Ra=1e4 --set time.end=1 --set time.step=0.02 "
+    "--set time.every=0.25 --output heated --json"
+)
 NO_COMPILER = {**ENVIRONMENT, "CC": "false", "CXX": "false", "FC": "false", "PYTHONPATH": ""}
 
 
@@ -128,6 +132,15 @@ def test_a_bare_venv_solves_alone_and_refuses_mpirun(kind, request, tmp_path):
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     run("venv/bin/pip", "install", request.getfixturevalue(kind), cwd=tmp_path)
     assert_solved(run("venv/bin/vempar", "--json", cwd=tmp_path), "scipy", 1)
+
+    shutil.copy(ROOT / "examples/cylinder_shapes.toml", tmp_path / "shapes.toml")
+    steady = json.loads(run("venv/bin/vempar", "solve", "shapes.toml", "--json", cwd=tmp_path).stdout)
+    assert 500 * steady["forces"]["cylinder"][0] == pytest.approx(5.57953523384, abs=1e-4)
+    heated = json.loads(run("venv/bin/vempar", *HEATED_IN_TIME.split(), cwd=tmp_path).stdout)
+    # By then the flow is steady, with the Nusselt number of Hortmann, Perić and Scheuerer (1990).
+    assert (heated["time"], heated["heat_flows"]["left"]) == pytest.approx((1, 2.24475), rel=2e-3)
+    assert {".csv", ".pvd", ".png"} <= {path.suffix for path in (tmp_path / "heated").iterdir()}
+
     if shutil.which("mpirun"):
         done = run("mpirun", "-n", "2", "venv/bin/vempar", cwd=tmp_path, check=False)
         assert (done.returncode, done.stderr.count("mpi4py does not load"), done.stdout) == (2, 1, "")
