@@ -45,13 +45,24 @@ def test_quadrilaterals(row):
     assert_row(row, vempar.mesh.distorted_quads, 0.1)
 
 
-@pytest.mark.parametrize("degree", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
-def test_hexagon_rates(degree):
+def hexagon_rates(degree, sizes):
+    """For each error, how far its rate lies above the theory's."""
     coarse, fine = (
         vempar.solve(vempar.mesh.hexagons(n, BOX), kovasznay(), degree=degree, weights="paper").summary
-        for n in (42, 58)
+        for n in sizes
     )
-    for name in PAPER_ERRORS:
-        rate = np.log(coarse["errors"][name] / fine["errors"][name]) / np.log(coarse["h"] / fine["h"])
-        theory = degree + (name != "u_h1")
-        assert rate > theory - 0.1 if degree == 0 else rate == pytest.approx(theory, abs=0.15), name
+    return {
+        name: np.log(coarse["errors"][name] / fine["errors"][name]) / np.log(coarse["h"] / fine["h"])
+        - (degree + (name != "u_h1"))
+        for name in PAPER_ERRORS
+    }
+
+
+@pytest.mark.parametrize("degree", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
+def test_hexagon_rates(degree):
+    for name, excess in hexagon_rates(degree, (42, 58)).items():
+        assert excess > -0.1 if degree == 0 else abs(excess) <= 0.15, name
+
+
+def test_hexagon_rates_on_coarse_meshes():
+    assert hexagon_rates(2, (16, 22)) == pytest.approx(dict.fromkeys(PAPER_ERRORS, 0), abs=0.25)
