@@ -7,7 +7,7 @@ import pytest
 from flows import BOX, both_formulations, cavity, channel, kovasznay
 
 import vempar
-from vempar import Flow, InputError, Report, Solver, Velocity
+from vempar import Flow, InputError, Report, Solver, Time, Velocity
 from vempar.elements.unknowns import paper_fields
 from vempar.parallel.comm import world
 from vempar.parallel.exchange import blocks_in_order, look_up
@@ -98,6 +98,23 @@ def test_adaptation_does_not_depend_on_the_ranks(alone, formulation):
     )
     assert together["mesh_hash"] == single["mesh_hash"]
     assert together["estimate"] == pytest.approx(single["estimate"])
+
+
+@both_formulations
+def test_an_inner_curve_along_the_partitions_border_is_counted_once(formulation):
+    mesh = vempar.mesh.quads((6, 1), (0, 6, 0, 1))
+    inner = mesh.edges[~mesh.on_boundary]
+    mesh = mesh._with(interfaces={f"cut{index}": [edge] for index, edge in enumerate(inner)})
+    report = Report(fluxes=list(mesh.interfaces))
+    solution = vempar.solve(mesh, channel(convection=False), degree=2, formulation=formulation, report=report)
+    assert list(solution.summary["fluxes"].values()) == pytest.approx([2 / 3] * 5)
+
+
+def test_chosen_time_steps_do_not_depend_on_the_ranks(alone):
+    flow = Flow(0.1, {"rest": Velocity(0, 0)}, force=(0, "x**4 * sin(9*t)"))
+    mesh, time = vempar.mesh.quads(4), Time(0.5, tolerance=1e-3, every=0.5)
+    together, single = (vempar.solve(mesh, flow, time=time, comm=comm).history for comm in (None, alone))
+    assert together["time"] == pytest.approx(single["time"], rel=1e-3)
 
 
 def test_independent_solves_on_split_communicators(alone):

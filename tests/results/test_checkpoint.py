@@ -60,6 +60,13 @@ def test_restart_for_another_viscosity_or_degree(solve, saved, tmp_path, reynold
     )
 
 
+def test_restart_for_a_similar_flow_needs_no_steps(solve, saved, tmp_path):
+    flow = vempar.Flow(0.06, {"top": vempar.Velocity(3, 0), "rest": vempar.Velocity(0, 0)}, density=2)
+    again = solve(MESH, flow, degree=2, restart=tmp_path)
+    assert again.summary["newton_steps"] == 0
+    assert again.pressure(POINTS) == pytest.approx(2 * 3**2 * saved.pressure(POINTS))
+
+
 def test_restart_under_the_other_formulation(saved, tmp_path):
     log, (other,) = io.StringIO(), {"mixed", "solenoidal"} - {saved.summary["formulation"]}
     warm = vempar.solve(MESH, cavity(100), degree=2, formulation=other, restart=tmp_path, log=log)
