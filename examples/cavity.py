@@ -5,7 +5,7 @@ import vempar
 # y: u on the line x = 0.5
 GHIA = {0.1016: -0.06434, 0.2813: -0.15662, 0.4531: -0.21090, 0.7344: 0.00332, 0.9531: 0.68717}
 
-mesh = vempar.mesh.voronoi(500)
+mesh = vempar.mesh.voronoi(300)
 flow = vempar.Flow(viscosity=0.01, boundary={"top": vempar.Velocity(1, 0), "rest": vempar.Velocity(0, 0)})
 solution = vempar.solve(mesh, flow, degree=2)
 

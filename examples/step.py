@@ -1,29 +1,26 @@
-"""Flow over a backward-facing step of height 1, into a channel of height 2.
+"""The backward-facing step at Re 800, against Gartling, Int. J. Numer. Meth. Fluids 11 (1990).
 
-The Reynolds number is formed with that height and the mean inflow speed, which is 1.
+The channel's height and the mean inflow speed are 1. The flow enters through the upper half of the left side.
 """
-
-import numpy as np
 
 import vempar
 
-REYNOLDS = 100
-
 flow = vempar.Flow(
-    viscosity=2 / REYNOLDS,
+    viscosity=1 / 800,
     boundary={
-        "inlet": vempar.Velocity("6 * y * (1 - y)", 0),
-        "outlet": vempar.Traction(0, 0),
-        "walls": vempar.Velocity(0, 0),
+        "inlet": vempar.Inflow(0.5, where="x < 1e-6 and y > 0"),
+        "right": vempar.Traction(0, 0),
+        "rest": vempar.Velocity(0, 0),
     },
 )
-solution = vempar.solve(vempar.mesh.step(6), flow, degree=2)
+mesh = vempar.mesh.quads((80, 8), (0, 20, -0.5, 0.5))
+report = vempar.Report(walls=["bottom", "top"])
+solution = vempar.solve(mesh, flow, degree=3, report=report, output="step")
 
-# The floor's vorticity is positive under the eddy, and negative from where the flow reattaches.
-x = np.linspace(0, 10, 10_001)
-vorticity = solution.vorticity(np.column_stack([x, np.full_like(x, -1)]))
-inflow, outflow = -solution.flux("inlet"), solution.flux("outlet")
+# Where the wall shear changes sign. The floor also has a tiny eddy in the corner under the step.
+floor, roof = (sorted(x for x, _ in wall["reversals"]) for wall in solution.summary["walls"].values())
 if solution.mesh is not None:  # rank 0
-    print(f"reattachment  {x[vorticity > 0].max():.3f}")
-    print(f"inflow        {inflow:.6f}")
-    print(f"outflow       {outflow:.6f}")
+    print("                         x  Gartling")
+    print(f"floor, reattaches  {floor[-1]:7.3f}  6.10")
+    print(f"roof, separates    {roof[-2]:7.3f}  4.85")
+    print(f"roof, reattaches   {roof[-1]:7.3f}  10.48")
