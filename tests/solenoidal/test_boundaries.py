@@ -300,8 +300,8 @@ def test_a_name_with_an_apostrophe_can_be_set():
 
 def test_both_periodic_sides_can_be_picked_by_where(tmp_path):
     (tmp_path / "case.toml").write_text(
-        f"mesh.source = 'voronoi:9'\nfluid = {{viscosity = 1, force = [8, 0]}}\n[boundary]\nrest.velocity = "
-        f"[0, 0]\na = {{where = 'x < 1e-9', periodic = 'b'}}\nb = {{where = 'x > 1 - 1e-9'}}"
+        "mesh.source = 'voronoi:9'\nfluid = {viscosity = 1, force = [8, 0]}\n[boundary]\nrest.velocity = "
+        "[0, 0]\na = {where = 'x < 1e-9', periodic = 'b'}\nb = {where = 'x > 1 - 1e-9'}"
     )
     assert vempar.read_case(tmp_path / "case.toml").solve().flux("b") == close(2 / 3)
 

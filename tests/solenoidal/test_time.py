@@ -158,7 +158,9 @@ def test_a_finished_run_can_be_extended(tmp_path):
     )
     assert extended.force("rest") == pytest.approx(straight.force("rest"), rel=1e-6)
     assert not any("another flow" in warning for warning in extended.summary["warnings"])
-    thicker = vempar.solve(MESH, Flow(1, PULSED.boundary, density=2), time=Time(1.1, step=0.05), restart=tmp_path)
+    thicker = vempar.solve(
+        MESH, Flow(1, PULSED.boundary, density=2), time=Time(1.1, step=0.05), restart=tmp_path
+    )
     assert "'viscosity' differs from the checkpoint's" in thicker.summary["warnings"][0]
     with pytest.raises(InputError, match=r"beyond 'time.end'"):
         vempar.solve(MESH, PULSED, time=Time(0.5, step=0.05), restart=tmp_path)

@@ -31,7 +31,11 @@ class Jet:
     __radd__ = __add__
 
     def __sub__(self, other: Jet | Floats | float) -> Jet:
-        return self + other * -1.0
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.slope)
+        if other.slope is None:
+            return Jet(self.value - other.value, self.slope)
+        return Jet(self.value - other.value, -other.slope if self.slope is None else self.slope - other.slope)
 
     def __mul__(self, other: Jet | Floats | float) -> Jet:
         if not isinstance(other, Jet):
@@ -85,30 +89,27 @@ def stacked(upper: Jet, lower: Jet) -> Jet:
 
 
 def product(basis: CellBasis, a: Jet, b: Jet) -> Jet:
-    """(n, m₁, B) the projection of Σᵢ aᵢ bᵢⱼ, for polynomials a (n, ·, A) and b (n, · A, B).
+    """(n, m₁, B) the projection of Σᵢ aᵢ bᵢⱼ, for polynomials a (n, m₁, A) and b (n, · A, B).
 
     With a velocity for a and a gradient for b, it is the convective derivative.
     """
-    (count, a_rows, inner), outer = a.value.shape, b.value.shape[2]
-    b_rows, values, shapes = b.value.shape[1] // inner, basis.values, transpose(basis.values)
-    a_samples = transpose(a.value) @ shapes[:, :a_rows] * basis.weights[:, None]
-    b_samples = (transpose(b.value.reshape(count, b_rows, -1)) @ shapes[:, :b_rows]).reshape(
-        count, inner, outer, -1
-    )
-    value = shapes @ transpose(np.einsum("naq,nabq->nbq", a_samples, b_samples))
+    (count, m1, inner), outer = a.value.shape, b.value.shape[2]
+    rows = b.value.shape[1] // inner
+    if a.slope is None and b.slope is None and not basis.tabulates(rows):
+        shapes = transpose(basis.values)
+        a_samples = transpose(a.value) @ shapes * basis.weights[:, None]
+        b_samples = transpose(b.value.reshape(count, rows, -1)) @ shapes[:, :rows]
+        samples = np.einsum("naq,nabq->nbq", a_samples, b_samples.reshape(count, inner, outer, -1))
+        return Jet(shapes @ transpose(samples))
 
-    slope = None
-    if b.slope is not None:
-        masses = (shapes[:, :b_rows, None] * a_samples[:, None]).reshape(count, b_rows * inner, -1) @ values
-        slope = (transpose(masses) @ b).slope
+    times_a = basis.multipliers(a.value, rows).swapaxes(1, 2).reshape(count, rows * inner, m1)
+    result = transpose(times_a) @ b
     if a.slope is not None:
-        weighted = (b_samples * basis.weights[:, None, None]).reshape(count, 1, inner * outer, -1)
-        masses = (shapes[:, :a_rows, None] * weighted).reshape(count, a_rows * inner * outer, -1) @ values
-        masses = transpose(masses.reshape(count, a_rows * inner, outer, -1)).reshape(
-            count, a_rows * inner, -1
-        )
-        slope = _sum(slope, (transpose(masses) @ a.grouped(1)).grouped(outer).slope)
-    return Jet(value, slope)
+        factors = transpose(b.value.reshape(count, rows, inner, outer)).reshape(count, rows, -1)
+        times_b = basis.multipliers(factors, m1).reshape(count, outer, inner * m1, m1)
+        slope = transpose(times_b) @ a.slope.swapaxes(1, 2).reshape(count, 1, inner * m1, -1)
+        result.slope = _sum(result.slope, slope.swapaxes(1, 2))
+    return result
 
 
 def _sum(first: Floats | None, second: Floats | None) -> Floats | None:

@@ -33,6 +33,8 @@ class System(ABC, Generic[B]):
         scale: y over the unknown, for each of the layout's `used`.
         evolving: whether the linear terms change between solves, as they do in time.
         ordering: the MUMPS ordering that suits it, if that is not the default.
+        factorisation_cost: about how many iterations with old factors are as dear as new ones.
+        patience: how many steps with an old Jacobian are cheaper than one with a new one.
         advice: what else to try when the continuation stalls.
     """
 
@@ -40,6 +42,7 @@ class System(ABC, Generic[B]):
     reynolds: float
     evolving = False
     ordering: str | None = None
+    factorisation_cost, patience = 15, 0
     advice = ""
 
     def __init__(self, layout: Layout, make_blocks: Callable[[], list[B]]) -> None:

@@ -11,6 +11,9 @@ from vempar.elements.edges import edge_projector
 from vempar.elements.quadrature import polygon_rule
 from vempar.mesh.triangulate import triangulate
 
+# The table of triple products may take this many times the memory of the basis's values.
+_LARGEST_TABLE = 2.5
+
 
 def dimension(degree: int) -> int:
     """The dimension of the polynomials in two variables up to this degree."""
@@ -66,6 +69,13 @@ class CellBasis:
         self.in_basis *= np.sign(np.diagonal(self.in_basis, axis1=1, axis2=2))[..., None]
         self.coefficients = np.linalg.inv(self.in_basis)
         self.values = raw @ self.coefficients
+        self._largest_table = _LARGEST_TABLE
+
+    def economise(self) -> None:
+        """Trade a little time for memory: make no table of products, and forget what can be formed again."""
+        self._largest_table = 0
+        for name in "in_basis", "traces", "derivatives":
+            vars(self).pop(name, None)
 
     def at(self, points: Floats) -> Floats:
         """(n, p, m₁) the basis at points (n, p, 2)."""
@@ -87,6 +97,38 @@ class CellBasis:
     def weighted_mass(self, weight: Floats) -> Floats:
         """(n, m, m) mean(weight qᵢ qⱼ), from the weight's values (n, q)."""
         return self.project(weight[..., None] * self.values[..., : self.m])
+
+    def multipliers(self, polynomials: Floats, rows: int) -> Floats:
+        """(n, c, rows, m₁) mean(p qᵢ qⱼ), for each of c polynomials p (n, ·, c)."""
+        count, size, components = polynomials.shape
+        if size == self.m1 and self.tabulates(rows):
+            # Two products with a vector are quicker than one with two columns, and need no transposing.
+            result = self._triples.reshape(count, 1, -1, size) @ transpose(polynomials).copy()[..., None]
+        elif self.tabulates(size):
+            result = transpose(polynomials) @ self._triples[:, :, :rows].reshape(count, size, -1)
+        else:
+            shapes = transpose(self.values).copy()
+            samples = transpose(polynomials) @ shapes[:, :size] * self.weights[:, None]
+            result = (samples[:, :, None] * shapes[:, None, :rows]).reshape(count, components * rows, -1)
+            result = result @ self.values
+        return result.reshape(count, components, rows, self.m1)
+
+    def tabulates(self, size: int) -> bool:
+        """Whether products with polynomials of this many coefficients come from a table."""
+        return size == self.m and self.m * self.m1 <= self._largest_table * self.weights.shape[1]
+
+    @cached_property
+    def in_basis(self) -> Floats:
+        """(n, m₁, m₁) the inverse of `coefficients`."""
+        return np.linalg.inv(self.coefficients)
+
+    @cached_property
+    def _triples(self) -> Floats:
+        """(n, m, m₁, m₁) mean(qᵢ qⱼ qₗ)."""
+        shapes = transpose(self.values).copy()
+        pairs = (shapes[:, : self.m] * self.weights[:, None])[:, :, None] * shapes[:, None]
+        table = pairs.reshape(self.count, self.m * self.m1, -1) @ self.values
+        return table.reshape(self.count, self.m, self.m1, self.m1)
 
     @cached_property
     def diameters(self) -> Floats:

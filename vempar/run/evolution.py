@@ -88,7 +88,9 @@ def evolve(
 
 def _changed_data(old: dict[str, Any], new: dict[str, Any]) -> str:
     """The first section or number that shapes the flow and differs between two records, if they tell."""
-    differing = [key for key in ("viscosity", "density", "convection") if old["options"][key] != new["options"][key]]
+    differing = [
+        key for key in ("viscosity", "density", "convection") if old["options"][key] != new["options"][key]
+    ]
     cases = old["case"], new["case"]
     if all(isinstance(case, dict) for case in cases):
         differing += [key for key in _DATA_SECTIONS if cases[0].get(key) != cases[1].get(key)]

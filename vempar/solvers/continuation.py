@@ -166,7 +166,6 @@ class Continuation:
                 self.after_step(iterate, promising or not self.levels)
 
         self.system.start_from(y)
-        iteration = Iteration(
-            scale, tolerance * scale, 0.0, 10 if linear else self.settings.max_steps, observe, linear
-        )
+        limit, patience = 10 if linear else self.settings.max_steps, self.system.patience
+        iteration = Iteration(scale, tolerance * scale, 0.0, limit, observe, linear, patience=patience)
         return self.engine.iterate(y, iteration), iteration

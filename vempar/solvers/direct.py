@@ -17,8 +17,6 @@ PACKAGES = ("mumps", "superlu_dist", "strumpack", "mkl_cpardiso")
 _WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
 _CAUSES = dict.fromkeys((-7, -13, -19), "out of memory") | dict.fromkeys((-6, -10), "a singular matrix")
 _ORDERINGS = {"amf": 2, "qamd": 6}
-# A factorisation costs about as much as this many iterations.
-_BREAK_EVEN = 15
 
 
 class Direct(Preconditioner):
@@ -55,8 +53,9 @@ class Direct(Preconditioner):
             raise ConvergenceError(f"the factorisation failed: MUMPS error {status}, {cause}. {self.advice}.")
 
     def allowance(self, iterations_per_digit: float, digits: float) -> int:
-        worth_trying = digits * iterations_per_digit <= _BREAK_EVEN and self._ksp.getType() != "preonly"
-        return 2 * _BREAK_EVEN if worth_trying else 0
+        cost = self._system.factorisation_cost
+        worth_trying = digits * iterations_per_digit <= cost and self._ksp.getType() != "preonly"
+        return 2 * cost if worth_trying else 0
 
     def _mumps_status(self) -> int:
         return self._ksp.getPC().getFactorMatrix().getMumpsInfog(1) if self._package == "mumps" else 0

@@ -18,6 +18,8 @@ _FINEST_LINEAR_TOLERANCE = 1e-11
 # An old Jacobian is renewed when a step with it leaves more than this share of the residual.
 _SLOWEST_CONTRACTION = 0.3
 _FROZEN_LINEAR_TOLERANCE = 1e-2
+# A step with the last Jacobian leaves at most about this times the share that the step before it left.
+_SLOWING = 3
 
 
 class Outcome(Enum):
@@ -40,6 +42,7 @@ class Iteration:
         linear: whether the problem is linear, so that one accurate step is best.
         frozen: whether to keep the engine's last Jacobian for as long as the residual falls fast.
         stale: whether a frozen iteration must renew it at the next step even so.
+        patience: for how many closing steps the last Jacobian may serve, if it is not frozen.
         jacobians: how many it has asked for.
     """
 
@@ -51,10 +54,12 @@ class Iteration:
     linear: bool = False
     frozen: bool = False
     stale: bool = False
+    patience: int = 0
     jacobians: int = 0
     norms: list[float] = field(default_factory=list)
     outcome: Outcome = Outcome.RUNNING
     reason: str = ""
+    _reusing: bool = False
 
     @property
     def steps(self) -> int:
@@ -67,6 +72,8 @@ class Iteration:
             self.stop(Outcome.STALLED, "the residual is NaN or infinite")
             return False
         self.observe(self, y)
+        # Where the solution is zero, the iterate's own round-off would shrink for ever.
+        self.round_off = max(self.round_off, ROUND_OFF**2 * self.norms[0])
         slowed = self.steps > 0 and norm > 0.5 * self.norms[-2]
         if norm <= max(self.target, self.round_off) or (slowed and self._near_round_off):
             self.outcome = Outcome.CONVERGED
@@ -88,8 +95,12 @@ class Iteration:
 
     def wants_jacobian(self) -> bool:
         """Asked once before each step."""
-        slow = self.steps > 0 and self.norms[-1] > _SLOWEST_CONTRACTION * self.norms[-2]
-        wanted, self.stale = not self.frozen or self.stale or slow, False
+        if self.frozen:
+            wanted = self.stale or self._contraction > _SLOWEST_CONTRACTION
+        else:
+            left = self.norms[-1] * min(_SLOWING * self._contraction, 1) ** self.patience
+            wanted = not self.steps or left > self.target
+        self.stale, self._reusing = False, not wanted
         self.jacobians += wanted
         return wanted
 
@@ -100,6 +111,8 @@ class Iteration:
         enough = self.linear_floor / self.norms[-1]
         if self.linear or not self.scale:
             return max(enough, _FINEST_LINEAR_TOLERANCE)
+        if self._reusing:
+            return max(enough, min(0.1 * self._contraction, 1e-2), _FINEST_LINEAR_TOLERANCE)
         useful = min(0.01 * self.norms[-1] / self.scale, 1e-2)
         # A step that would end just short of the target is better solved right to it.
         return max(enough, _FINEST_LINEAR_TOLERANCE) if useful < 1e3 * enough else useful
@@ -108,6 +121,10 @@ class Iteration:
     def linear_floor(self) -> float:
         """A linear residual this small is as good as zero."""
         return 0.1 * max(self.target, self.round_off)
+
+    @property
+    def _contraction(self) -> float:
+        return self.norms[-1] / self.norms[-2] if self.steps else 0.0
 
     @property
     def _near_round_off(self) -> bool:

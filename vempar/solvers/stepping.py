@@ -14,15 +14,17 @@ import numpy as np
 from vempar.arrays import Floats
 from vempar.assembly.evolution import Evolution
 from vempar.errors import ConvergenceError, place
+from vempar.parallel.comm import total
 from vempar.problem.time import Time
 from vempar.solvers.continuation import Tally
 from vempar.solvers.iteration import ROUND_OFF, Engine, Iteration, Outcome
 from vempar.solvers.settings import Solver
 
-# Four levels give a cubic first guess.
-_LEVELS = 4
-# A step's residual, relative to the flow, is this times `Solver.tolerance`.
-_TOLERANCE_FACTOR = 1e3
+# The formula takes two levels. The others serve the first guess.
+_LEVELS, _SURE_LEVELS = 8, 2
+# A step's residual, relative to the flow, is this times `Solver.tolerance`. The initial
+# projection gets none of that slack, since the first steps would turn its error into pressure.
+_TOLERANCE_FACTOR = 1e4
 # A new Jacobian and its factors cost about as much as this many iterations.
 _BREAK_EVEN = 12
 # As shares of the whole run: the first chosen step, the shortest and the longest.
@@ -155,7 +157,7 @@ class Stepper:
     def _solve(self, time: float) -> tuple[Floats, Iteration]:
         rate = self._set_step(time, self.clock.times, self.levels)
         stale = abs(rate - self._rate) > 0.1 * rate or self._wasted > _BREAK_EVEN
-        y, iteration = self._iterate(self._predicted(time, _LEVELS), frozen=True, stale=stale)
+        y, iteration = self._iterate(self._guess(time), frozen=True, stale=stale)
         if iteration.outcome is not Outcome.CONVERGED:
             y, iteration = self._iterate(self.levels[0], frozen=False)
         if iteration.jacobians:
@@ -168,6 +170,19 @@ class Stepper:
         counts = self._tally.linear_iterations
         counts[:] = counts[-1000:]
         return y, iteration
+
+    def _guess(self, time: float) -> Floats:
+        """The extrapolation of the highest degree that still helps, as it would not after a sudden change."""
+        counts = range(1, len(self.levels) + 1)
+        weights = np.zeros((len(counts), len(counts)))
+        for count in counts:
+            weights[count - 1, :count] = _extrapolation(time, self.clock.times[:count])
+        levels = np.array(self.levels)
+        terms = np.diff(weights[_SURE_LEVELS - 1 :], axis=0) @ levels
+        if not len(terms):
+            return weights[-1] @ levels
+        smallest = total(self._system.comm, np.einsum("ij,ij->i", terms, terms)).argmin()
+        return weights[_SURE_LEVELS + smallest] @ levels
 
     def _predicted(self, time: float, count: int) -> Floats:
         return _combination(_extrapolation(time, self.clock.times[:count]), self.levels)
@@ -182,7 +197,7 @@ class Stepper:
         return float((errors / np.maximum(peaks, self._system.noise(y))).max())
 
     def _iterate(self, y: Floats, *, frozen: bool, stale: bool = False) -> tuple[Floats, Iteration]:
-        system, tolerance = self._system, _TOLERANCE_FACTOR * self._settings.tolerance
+        system, tolerance = self._system, self._settings.tolerance * (_TOLERANCE_FACTOR if self.levels else 1)
 
         def observe(iteration: Iteration, iterate: Floats) -> None:
             iteration.round_off = ROUND_OFF * system.layout.norm(iterate)

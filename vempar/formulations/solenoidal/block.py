@@ -106,13 +106,13 @@ class SolenoidalBlock(Block):
         if last is None or last.level != level or not np.array_equal(last.unknowns, unknowns):
             parts = self._equations(self.unknowns.jets(unknowns), level)
             heat = parts["heat"].value if self.heat else None
-            rows = self.unknowns.equations(parts["momentum"].value, heat, unknowns[..., None])[..., 0]
+            rows = self.unknowns.residual(parts["momentum"].value, heat, unknowns)
             self._last = last = Terms(unknowns, level, rows, parts)
         return last
 
     def physical(self, x: Floats, z: Floats) -> Floats:
         """(n, N) the unknowns without their scale."""
-        return np.hstack([x, z]) / self._scale
+        return np.concatenate([x, z], axis=1) / self._scale
 
     def diagonal(self) -> Floats:
         return self._diagonal[:, : self.unknowns.kept]
@@ -132,12 +132,12 @@ class SolenoidalBlock(Block):
         own, kept = self.unknowns, self.unknowns.kept
         parts = self._equations(own.jets(self.physical(x, z), slopes=True), level)
         heat = (parts["heat"] * self._setting.heat_weight).slope if self.heat else None
-        jacobian = own.equations(parts["momentum"].slope, heat, np.eye(own.size)[None])  # type: ignore[arg-type]
+        jacobian = own.jacobian(parts["momentum"].slope, heat)  # type: ignore[arg-type]
         stiffness = np.abs(np.diagonal(jacobian, axis1=1, axis2=2)[:, own.velocity]).mean(axis=1)
         self.compliance = (own.fluxes**2).sum(axis=1) / (stiffness * self._scale[:, own.pressure.start] ** 2)
         if self._constraints:
             self._constraints.change_jacobian(jacobian)
-        jacobian /= self._scale[:, :, None] @ self._scale[:, None]
+        jacobian *= np.einsum("ni,nj->nij", 1 / self._scale, 1 / self._scale)
 
         self._z_rows, self._z_columns = jacobian[:, kept:].copy(), jacobian[:, :kept, kept:].copy()
         try:

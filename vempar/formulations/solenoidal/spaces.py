@@ -57,8 +57,12 @@ class Spaces:
         del basis.normal_traces  # large, and formed again if the pseudostress is asked for
 
     @classmethod
-    def on(cls, mesh: Mesh, degree: int) -> Iterator[Spaces]:
-        return (cls(batch, degree) for batch in batches(mesh, degree, _BATCH_GROWTH))
+    def on(cls, mesh: Mesh, degree: int, *, frugal: bool = False) -> Iterator[Spaces]:
+        for batch in batches(mesh, degree, _BATCH_GROWTH):
+            spaces = cls(batch, degree)
+            if frugal:
+                spaces.basis.economise()
+            yield spaces
 
     def divergence(self) -> Floats:
         """(n, m, 2nⱽ) P div, on both components."""

@@ -30,8 +30,12 @@ from vempar.problem import data
 
 # The factored matrix lets each cell be this compressible, which spares the pivoting. GMRES undoes it.
 _COMPRESSIBILITY = 1e-8
+# The Jacobian outgrows the viscous terms by about this times a typical cell's Reynolds number.
 _STIFFENING = 0.05
+# A field below this share of the whole state is noise, and must not steer the time step.
 _NOISE = 1e-6
+# From this many equations on, it pays to order them well, to spare Jacobians, and to save memory.
+_LARGE = 50_000
 
 
 class SolenoidalSystem(Evolution):
@@ -41,7 +45,7 @@ class SolenoidalSystem(Evolution):
     """
 
     blocks: list[SolenoidalBlock]
-    ordering = "amf"
+    factorisation_cost = 9
 
     def __init__(self, problem: Discretisation, step: float | None = None) -> None:
         self.problem, flow, part, boundary = problem, problem.flow, problem.part, problem.boundary
@@ -51,7 +55,9 @@ class SolenoidalSystem(Evolution):
         weight = heat_weight(problem, self._materials, self.conditions.given, time) if flow.heat else 1.0
         solid, rate = solid_cells(part.mesh, flow._solids), 1.5 / step if step else 0.0
         setting = Setting(flow, layout, self._materials, self.conditions, solid, time, rate, weight)
-        spaces = Spaces.on(part.mesh, problem.degree)
+        is_large = layout.whole_size >= _LARGE
+        self.ordering, self.patience = (None, 3) if is_large else ("amf", 1)
+        spaces = Spaces.on(part.mesh, problem.degree, frugal=is_large and step is None)
         super().__init__(layout, lambda: [SolenoidalBlock(cells, setting) for cells in spaces])
         anchors = np.flatnonzero(np.isin(part.cells, boundary.anchors[boundary.closed_pieces]))
         self.gauge = Pin(layout, layout.numbering.indices("pressure", CELL, anchors)[:, 0, 0])

@@ -41,29 +41,30 @@ class CellUnknowns:
 
     def jets(self, unknowns: Floats, *, slopes: bool = False) -> dict[str, Jet]:
         """The velocity and the temperature in the paper's unknowns, from these (n, N)."""
-        count = len(unknowns)
-        u = np.hstack([unknowns[:, self.velocity], apply(self._interior, unknowns)]).reshape(count, -1, 2)
-        jets = {"velocity": Jet(u)}
+        count, outer = len(unknowns), self.velocity.stop
+        u = np.concatenate([unknowns[:, :outer], apply(self._interior, unknowns)], axis=1)
+        jets = {"velocity": Jet(u.reshape(count, -1, 2))}
         if self.heated:
             jets["temperature"] = Jet(unknowns[:, self.thermal, None])
         if slopes:
-            identity = np.broadcast_to(np.eye(self.size), (count, self.size, self.size))
-            slope = np.concatenate([identity[:, self.velocity], self._interior], axis=1)
-            jets["velocity"].slope = slope.reshape(*u.shape, -1)
+            identity, slope = np.eye(self.size), np.empty((*u.shape, self.size))
+            slope[:, :outer], slope[:, outer:] = identity[:outer], self._interior
+            jets["velocity"].slope = slope.reshape(count, -1, 2, self.size)
             if self.heated:
-                jets["temperature"].slope = np.ascontiguousarray(identity[:, self.thermal, None])
+                jets["temperature"].slope = np.tile(identity[self.thermal, None], (count, 1, 1, 1))
         return jets
 
-    def equations(self, momentum: Floats, heat: Floats | None, unknowns: Floats) -> Floats:
-        """(n, N, w) with the pressure's terms, from w columns of each equation and of the unknowns."""
-        momentum = momentum.reshape(len(momentum), -1, unknowns.shape[2])
-        rows = transpose(self._interior) @ momentum[:, self.velocity.stop :]
-        rows[:, self.velocity] += (
-            momentum[:, self.velocity] - self.fluxes[..., None] @ unknowns[:, self.pressure]
-        )
-        rows[:, self.pressure] = -self.fluxes[:, None] @ unknowns[:, self.velocity]
-        if heat is not None:
-            rows[:, self.thermal] = heat.reshape(len(heat), -1, unknowns.shape[2])
+    def residual(self, momentum: Floats, heat: Floats | None, unknowns: Floats) -> Floats:
+        """(n, N) the equations of these unknowns with the pressure's terms, from those of the paper's."""
+        rows = self._tested(momentum, heat, 1)[..., 0]
+        rows[:, self.velocity] -= self.fluxes * unknowns[:, self.pressure]
+        rows[:, self.pressure] = -apply(self.fluxes[:, None], unknowns[:, self.velocity])
+        return rows
+
+    def jacobian(self, momentum: Floats, heat: Floats | None) -> Floats:
+        """(n, N, N) the same for their slopes."""
+        rows, pressure = self._tested(momentum, heat, self.size), self.pressure.start
+        rows[:, self.velocity, pressure] = rows[:, pressure, self.velocity] = -self.fluxes
         return rows
 
     def whole_pressure(self, unknowns: Floats, momentum: Floats) -> Floats:
@@ -77,3 +78,11 @@ class CellUnknowns:
         outer = self._spaces.on_edges
         bubbles = apply(transpose(self._bubbles), velocity[:, outer:].reshape(len(velocity), -1))
         return bubbles if temperature is None else np.hstack([bubbles, temperature[:, outer:, 0]])
+
+    def _tested(self, momentum: Floats, heat: Floats | None, width: int) -> Floats:
+        momentum = momentum.reshape(len(momentum), -1, width)
+        rows = transpose(self._interior) @ momentum[:, self.velocity.stop :]
+        rows[:, self.velocity] += momentum[:, self.velocity]
+        if heat is not None:
+            rows[:, self.thermal] = heat.reshape(len(heat), -1, width)
+        return rows
