@@ -98,8 +98,8 @@ class Iteration:
         if self.frozen:
             wanted = self.stale or self._contraction > _SLOWEST_CONTRACTION
         else:
-            left = self.norms[-1] * min(_SLOWING * self._contraction, 1) ** self.patience
-            wanted = not self.steps or left > self.target
+            share = min(_SLOWING * self._contraction, 1) ** self.patience
+            wanted = not self.steps or share * self.norms[-1] > self.target
         self.stale, self._reusing = False, not wanted
         self.jacobians += wanted
         return wanted

@@ -24,7 +24,7 @@ from vempar.solvers.settings import Solver
 _LEVELS, _SURE_LEVELS = 8, 2
 # A step's residual, relative to the flow, is this times `Solver.tolerance`. The initial
 # projection gets none of that slack, since the first steps would turn its error into pressure.
-_TOLERANCE_FACTOR = 1e4
+_TOLERANCE_FACTOR = 1e3
 # A new Jacobian and its factors cost about as much as this many iterations.
 _BREAK_EVEN = 12
 # As shares of the whole run: the first chosen step, the shortest and the longest.
