@@ -1,47 +1,38 @@
-"""Errors: against time, against the paper's tables, and with adaptation."""
+"""Errors: beside Taylor-Hood elements, against the paper's tables, and with adaptation."""
 
 import csv
 import math
+from functools import partial
 
 import numpy as np
 
-from benchmarks.running import HERE, header, ngsolve, row, vempar
+from benchmarks.running import HERE, header, ngsolve, row, settings, vempar
 
 PAPER_ERRORS = "sigma", "u", "u_h1", "p", "sigma_div"
 HEXAGONS = 32, 42, 58, 78, 101
 
 
-def work(options):
-    """Time against velocity error on triangles, each code at several degrees; start-up is not counted"""
-    from matplotlib.figure import Figure
+def robustness(options):
+    """The velocity's error in Kovasznay's own flow, on triangles:24, 16 and 8 at k = 1, 2 and 4"""
+    header("1 / viscosity", "solenoidal", "most Newton steps", "Taylor–Hood", "mixed, `balanced`")
+    grids = (24, 1), (16, 2), (8, 4)
+    for reynolds in 10, 400, 4000:
+        flow = settings(
+            f"fluid.viscosity={1 / reynolds}",
+            "exact.pressure='-exp(2 * lam * x) / 2'",
+            "scheme.weights=balanced",
+        )
+        solenoidal, mixed = (
+            [vempar(f"triangles:{n}", k, *flow, formulation=name) for n, k in grids]
+            for name in ("solenoidal", "mixed")
+        )
+        peer = [ngsolve("kovasznay", k + 1, n, 1 / reynolds, -1)["errors"]["u"] for n, k in grids]
+        steps = max(run["newton_steps"] for run in solenoidal)
+        row(reynolds, _errors(solenoidal), steps, ", ".join(f"{error:.1e}" for error in peer), _errors(mixed))
 
-    figure = Figure(figsize=(6.5, 4.5), layout="constrained")
-    axes = figure.subplots()
-    series = [("vempar, k =", k, sizes) for k, sizes in ((2, (12, 24, 48)), (4, (6, 12, 24)), (7, (4, 8)))]
-    series += [("NGSolve, order", k, sizes) for k, sizes in ((3, (12, 24, 48)), (6, (4, 8, 16)), (8, (4, 8)))]
-    header("code", "squares a side: seconds, velocity error")
-    for index, (label, degree, sizes) in enumerate(series):
-        ours = label.startswith("vempar")
-        runs = [
-            vempar(f"triangles:{n}", degree, "--set", "scheme.weights=balanced")
-            if ours
-            else ngsolve(n, degree)
-            for n in sizes
-        ]
-        points = [(run["seconds"]["total"], run["errors"]["u_high" if ours else "u"]) for run in runs]
-        style = "os^"[index % 3] + ("-" if ours else "--")
-        axes.loglog(
-            *zip(*points, strict=True), style, color="C0" if ours else "C1", label=f"{label} {degree}"
-        )
-        row(
-            f"{label} {degree}",
-            "; ".join(f"{n}: {t:.2f}, {e:.1e}" for n, (t, e) in zip(sizes, points, strict=True)),
-        )
-    axes.set(xlabel="seconds on one core", ylabel="L² error of the velocity")
-    axes.grid(alpha=0.3)
-    axes.legend()
-    figure.savefig(options.plot, dpi=110)
-    print(f"\nThe plot is {options.plot}.")
+
+def _errors(runs):
+    return ", ".join(f"{run['errors']['u_high']:.1e}" if run["converged"] else "stalls" for run in runs)
 
 
 def paper(options):
@@ -53,7 +44,7 @@ def paper(options):
             print(f"\n### {theirs['mesh']}\n")
             header("k", "n", "N", "e(σ)", "e(u)", "e(û), H¹", "e(p)", "e(σ̃)")
         n = theirs["n"] or HEXAGONS[index % 5]
-        ours = vempar(f"{theirs['mesh']}:{n}", theirs["degree"])
+        ours = vempar(f"{theirs['mesh']}:{n}", theirs["degree"], formulation="mixed")
         cells = [f"{ours['errors'][key]:.2e} / {theirs[key]}" for key in PAPER_ERRORS]
         if not theirs["n"] and index % 5:
             shrink = math.log(previous["h"] / ours["h"])
@@ -73,8 +64,9 @@ def adaptivity(options):
     """The L-shape after 12 steps on 2 ranks, and the cavity at Re 100 beside uniform meshes"""
     header("k", "N", "σ error", "slope, last six", "slope, uniform", "estimate / error, all steps")
     for degree in (0, 1, 2):
-        steps = vempar("lshape:2", degree, "--adapt", 12, ranks=2, case="lshape")["adaptation"]
-        uniform = [vempar(f"lshape:{n}", degree, case="lshape") for n in (8, 16)]
+        lshape = partial(vempar, case="lshape", formulation="auto")
+        steps = lshape("lshape:2", degree, "--adapt", 12, ranks=2)["adaptation"]
+        uniform = [lshape(f"lshape:{n}", degree) for n in (8, 16)]
         ratios = [step["estimate"] / step["errors"]["sigma"] for step in steps]
         last = f"{steps[-1]['unknowns']:,}", f"{steps[-1]['errors']['sigma']:.3g}"
         row(degree, *last, _slope(steps[-6:]), _slope(uniform), f"{min(ratios):.2f} to {max(ratios):.2f}")

@@ -1,41 +1,41 @@
-"""Iteration counts of the field split."""
+"""The work of the field splits."""
 
+import re
 from itertools import product
 
-from benchmarks.running import header, row, vempar
+from benchmarks.running import header, row, settings, vempar
 
 FIELD_SPLIT = "--solver", "fieldsplit"
-STRICT = *FIELD_SPLIT, "-ksp_rtol", 1e-8, "--set", "solver.tolerance=1e-8"
-
-
-def split(options):
-    """The most field-split iterations of any solve to 1e-8 on the paper's problem, over 16 times the cells"""
-    header("meshes", "k", "1 rank", "8 ranks", "growth", "errors differ from the direct solver's by")
-    for meshes in ("triangles:12", "triangles:48"), ("voronoi:100", "voronoi:1600"):
-        for degree in (0, 1, 2):
-            runs = [[vempar(mesh, degree, *STRICT, ranks=ranks) for mesh in meshes] for ranks in (1, 8)]
-            counts = [[max(run["linear_iterations"]) for run in pair] for pair in runs]
-            direct = vempar(meshes[1], degree)["errors"]
-            gap = max(abs(fine["errors"][key] / direct[key] - 1) for _, fine in runs for key in direct)
-            rise = max(fine / coarse - 1 for coarse, fine in counts)
-            row(", ".join(meshes), degree, *(f"{a}, {b}" for a, b in counts), f"{rise:+.0%}", f"{gap:.0e}")
-
-
-def finer(options):
-    """The same counts over the next 16 times the cells, where the coarse space stops growing; two ranks"""
-    header("meshes", "k", "iterations", "growth")
-    for meshes in ("triangles:48", "triangles:192"), ("voronoi:1600", "voronoi:25600"):
-        for degree in (0, 1, 2):
-            a, b = (max(vempar(mesh, degree, *STRICT, ranks=2)["linear_iterations"]) for mesh in meshes)
-            row(", ".join(meshes), degree, f"{a}, {b}", f"{b / a - 1:+.0%}")
+STRICT = *FIELD_SPLIT, "-ksp_rtol", 1e-8, *settings("solver.tolerance=1e-8")
 
 
 def cavity(options):
-    """Field split on the cavity (k = 2) from a cold start, with inexact Newton"""
-    header("mesh", "Re", "converged", "Newton steps", "most iterations of a solve", "all iterations")
-    for mesh, reynolds in product(("quads:16", "quads:48"), (100, 400, 1000)):
-        run = vempar(mesh, 2, *FIELD_SPLIT, "--set", f"fluid.viscosity={1 / reynolds}", case="cavity")
-        counts = run["linear_iterations"]
-        row(
-            mesh, reynolds, "yes" if run["converged"] else "no", run["newton_steps"], max(counts), sum(counts)
-        )
+    """The field split on the cavity at Re 1000 (k = 2, cold start), over 16 times the cells"""
+    counts = "solves", "most outer iterations", "most on the interface", "all on the interface"
+    header("mesh", "ranks", *counts, "seconds: set-up, iterations, whole", "direct: seconds")
+    for mesh, ranks in product(("quads:32", "quads:128", "voronoi:1000", "voronoi:16000"), (1, 8)):
+        flow = settings("fluid.viscosity=1e-3")
+        run = vempar(mesh, 2, *flow, *FIELD_SPLIT, "-ksp_converged_reason", ranks=ranks, case="cavity")
+        outer = max(map(int, re.findall(r"^Linear solve .* iterations (\d+)", run["log"], re.MULTILINE)))
+        inner, seconds = run["linear_iterations"], run["seconds"]
+        times = f"{seconds['preconditioner']:.1f}, {seconds['linear_solves']:.1f}, {run['wall']:.1f}"
+        direct = f"{vempar(mesh, 2, *flow, case='cavity')['wall']:.1f}" if ranks == 1 else ""
+        row(mesh, ranks, len(inner), outer, max(inner), sum(inner), times, direct)
+
+
+def mixed_split(options):
+    """The mixed formulation's most iterations of a solve to 1e-8 on the paper's problem, and on the cavity"""
+    header("meshes", "k", "1 rank", "8 ranks")
+    pairs = ("triangles:12", "triangles:48"), ("voronoi:100", "voronoi:1600")
+    for meshes, degree in product(pairs, (0, 1, 2)):
+        counts = [[_most(mesh, degree, *STRICT, ranks=ranks) for mesh in meshes] for ranks in (1, 8)]
+        row(", ".join(meshes), degree, *map(", ".join, counts))
+    print()
+    header("cavity, k = 2", "Re 100", "Re 400", "Re 1000")
+    for mesh in "quads:16", "quads:48":
+        flows = (settings(f"fluid.viscosity={1 / reynolds}") for reynolds in (100, 400, 1000))
+        row(mesh, *(_most(mesh, 2, *FIELD_SPLIT, *flow, case="cavity") for flow in flows))
+
+
+def _most(*arguments, **keywords):
+    return str(max(vempar(*arguments, formulation="mixed", **keywords)["linear_iterations"]))

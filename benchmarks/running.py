@@ -19,23 +19,30 @@ ENVIRONMENT = {
 }
 
 
-def timed(*command):
-    """The command's JSON output, with its wall time. A solve that fails has `converged` false."""
+def timed(*command, folder=HERE.parent):
+    """The command's JSON output, with its log and wall time. A solve that fails has `converged` false."""
     started = time.perf_counter()
-    result = subprocess.run(list(map(str, command)), env=ENVIRONMENT, capture_output=True, text=True)
+    words = list(map(str, command))
+    result = subprocess.run(words, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
     if result.returncode not in (0, 3):
-        sys.exit(f"{' '.join(map(str, command))} failed:\n{result.stderr}")
-    return {**json.loads(result.stdout), "wall": time.perf_counter() - started}
+        sys.exit(f"{' '.join(words)} failed:\n{result.stderr}")
+    return {**json.loads(result.stdout), "log": result.stderr, "wall": time.perf_counter() - started}
 
 
-def vempar(mesh, degree, *options, ranks=1, case="kovasznay"):
+def vempar(mesh, degree, *options, ranks=1, case="kovasznay", formulation="solenoidal", folder=HERE.parent):
+    """Run the package that lies in the folder."""
     launcher = ["mpirun", "-n", ranks] if ranks > 1 else []
     arguments = ["solve", case, "--mesh", mesh, "--degree", degree, "--json", *options]
-    return timed(*launcher, sys.executable, "-m", "vempar", *arguments)
+    arguments += ["--formulation", formulation] if formulation else []
+    return timed(*launcher, sys.executable, "-m", "vempar", *arguments, folder=folder)
 
 
-def ngsolve(n, order):
-    return timed(sys.executable, HERE / "taylor_hood.py", n, order, 1e-11)
+def settings(*assignments):
+    return tuple(word for assignment in assignments for word in ("--set", assignment))
+
+
+def ngsolve(problem, *arguments):
+    return timed(sys.executable, HERE / f"ngsolve_{problem}.py", *arguments)
 
 
 def median_run(runs):

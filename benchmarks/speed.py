@@ -1,19 +1,26 @@
 """Time and memory."""
 
+import compileall
 import os
-import time
+import subprocess
+import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
+from pathlib import Path
 from statistics import median
 
-from benchmarks.running import gigabytes, header, median_run, ngsolve, row, vempar
+from benchmarks.running import HERE, gigabytes, header, median_run, ngsolve, row, settings, vempar
+
+SOLVERS = "direct", "fieldsplit"
 
 
 def peer(options):
     """Beside NGSolve on triangles:100, and strong scaling; the median of interleaved runs"""
     counts = [2**power for power in range(os.cpu_count().bit_length())]
     rounds = [
-        [ngsolve(100, 3), *(vempar("triangles:100", 2, ranks=ranks) for ranks in counts)]
+        [ngsolve("kovasznay", 3, 100), *(vempar("triangles:100", 2, ranks=ranks) for ranks in counts)]
         for _ in range(options.repeats)
     ]
     theirs, *ours = map(median_run, zip(*rounds, strict=True))
@@ -75,58 +82,85 @@ def ceiling(options):
         row(name, f"{one:.1f}", f"{each:.1f}", f"{cores * one / each:.2f}")
 
 
-def operators(options):
-    """Cells a second on one core: spaces, projectors, all local operators and their condensation"""
-    import vempar as package
-    from vempar.assembly.system import System
-    from vempar.domain.boundary import resolve_boundary
-    from vempar.formulations.mixed.scheme import Scheme
-    from vempar.parallel.comm import SerialComm
-    from vempar.parallel.partition import distribute
+def setup(options):
+    """Cells a second on one core, for the spaces, the projectors and the data: the summary's `setup`"""
+    degrees, stokes = (1, 2, 4), settings("fluid.convection=false")
+    header("formulation", "mesh", *(f"k = {degree}" for degree in degrees))
+    for name, mesh in product(("solenoidal", "mixed"), ("triangles:50", "voronoi:5000")):
+        runs = (vempar(mesh, degree, *stokes, formulation=name) for degree in degrees)
+        row(name, mesh, *(f"{round(run['cells'] / run['seconds']['setup'], -2):,.0f}" for run in runs))
 
-    flow, comm, degrees = package.read_case("kovasznay").flow, SerialComm(), (0, 1, 2, 4)
-    header("mesh", *(f"k = {degree}" for degree in degrees))
-    for name, mesh in ("triangles", package.mesh.triangles(40)), ("Voronoi", package.mesh.voronoi(2000)):
-        part, rates = distribute(comm, mesh), []
-        for degree in degrees:
-            scheme = Scheme(
-                flow, resolve_boundary(mesh, flow, degree), package.Weights("paper"), degree, mesh.area
+
+def boundaries(options):
+    """What periodic sides and a curved wall cost, over the plain run on the same mesh at k = 2"""
+    periodic = settings("boundary.top.periodic=bottom")
+    with tempfile.TemporaryDirectory() as folder:
+        lines = (HERE.parent / "vempar/case/builtin/cylinder.toml").read_text("utf-8").splitlines()
+        polygon = Path(folder, "polygon.toml")
+        polygon.write_text("\n".join(line for line in lines if not line.startswith("curve")), "utf-8")
+        header("run", "plain: seconds", "seconds", "ratio")
+        for mesh in "quads:64", "voronoi:4000":
+            _compare(
+                f"periodic, {mesh}", partial(vempar, mesh, 2), partial(vempar, mesh, 2, *periodic), options
             )
-            started = time.perf_counter()
-            System(comm, part, scheme, condense=True)
-            rates.append(mesh.n_cells / (time.perf_counter() - started))
-        row(name, *(f"{rate:,.0f}" for rate in rates))
+        runs = (partial(vempar, "cylinder:192", 2, case=case) for case in (polygon, "cylinder"))
+        _compare("curved, cylinder:192", *runs, options)
 
 
-def growth(options):
-    """Ten times the cells: triangles:32 and triangles:101 at k = 2, on one rank"""
-    header("solver", "seconds", "ratio", "GB", "ratio")
-    for name in ("direct", "fieldsplit"):
-        small, large = (vempar(f"triangles:{n}", 2, "--solver", name) for n in (32, 101))
-        times, sizes = (small["wall"], large["wall"]), (gigabytes(small), gigabytes(large))
-        row(name, *(text for a, b in (times, sizes) for text in (f"{a:.2f}, {b:.2f}", f"{b / a:.1f}")))
+def mixed(options):
+    """The mixed formulation beside an earlier commit's, on the paper's problem"""
+    archive = subprocess.run(
+        ["git", "archive", options.against, "vempar"], cwd=HERE.parent, capture_output=True
+    )
+    if archive.returncode:
+        sys.exit(f"git does not find {options.against!r}; give --against a commit of this checkout")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+        compileall.compile_dir(folder, quiet=1)
+        header("run", f"{options.against}: seconds", "seconds", "ratio")
+        for mesh, degree, solver in (
+            ("triangles:23", 1, "direct"),
+            ("triangles:100", 2, "direct"),
+            ("voronoi:4000", 2, "fieldsplit"),
+        ):
+            run = partial(vempar, mesh, degree, "--solver", solver, formulation=None)
+            _compare(f"{mesh}, k = {degree}, {solver}", partial(run, folder=folder), run, options)
+
+
+def _compare(name, plain, other, options):
+    rounds = [(plain(), other()) for _ in range(options.repeats)]
+    before, after = (median_run(runs)["wall"] for runs in zip(*rounds, strict=True))
+    row(name, f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}")
 
 
 def ranks(options):
-    """A million unknowns (triangles:115, k = 2) on 1 to 8 ranks, to the first Newton step"""
-    header(
-        "solver", "ranks", "median MB", "largest MB", "largest / median", "most ghosts", "linear iterations"
-    )
-    for name in ("direct", "fieldsplit"):
-        for count in (1, 2, 4, 8):
-            run = vempar("triangles:115", 2, "--solver", name, "--set", "solver.tolerance=0.05", ranks=count)
-            peaks = sorted(run["peak_memory_mb"])
-            median = (peaks[count // 2] + peaks[(count - 1) // 2]) / 2
-            ghosts = max(run["partition"]["ghosts"])
-            figures = f"{median:.0f}", f"{peaks[-1]:.0f}", f"{peaks[-1] / median:.2f}"
-            row(name, count, *figures, f"{ghosts:,}", ", ".join(map(str, run["linear_iterations"])))
+    """Memory on 1 to 8 ranks: triangles:140 at k = 2"""
+    header("solver", "ranks", "median MB", "largest MB", "most ghosts", "most linear iterations")
+    for name, count in product(SOLVERS, (1, 2, 4, 8)):
+        run = vempar("triangles:140", 2, "--solver", name, ranks=count)
+        peaks, ghosts = run["peak_memory_mb"], max(run["partition"]["ghosts"])
+        row(
+            name,
+            count,
+            f"{median(peaks):.0f}",
+            f"{max(peaks):.0f}",
+            f"{ghosts:,}",
+            max(run["linear_iterations"]),
+        )
 
 
 def large(options):
-    """Five million unknowns (triangles:257, k = 2) and a tenth as many, on all the cores; it needs 20 GB"""
-    header("solver", "ranks", "unknowns", "seconds", "GB", "linear iterations", "σ error", "`u_high` error")
-    for name, n in product(("direct", "fieldsplit"), (81, 257)):
-        run = vempar(f"triangles:{n}", 2, "--solver", name, ranks=os.cpu_count())
-        errors = (f"{run['errors'][key]:.3e}" for key in ("sigma", "u_high"))
-        costs = f"{run['wall']:.0f}", f"{gigabytes(run):.1f}", ", ".join(map(str, run["linear_iterations"]))
-        row(name, run["ranks"], f"{run['unknowns']:,}", *costs, *errors)
+    """Ten and a hundred times the cells, up to 400,000 triangles at k = 2, on one rank; it needs 20 GB"""
+    header("solver", "cells", "unknowns", "seconds", "growth", "GB", "linear iterations", "velocity error")
+    for name in SOLVERS:
+        before = None
+        for n in 45, 142, 448:
+            run = vempar(f"triangles:{n}", 2, "--solver", name)
+            growth, before = f"{run['wall'] / before:.1f}" if before else "", run["wall"]
+            costs = (
+                f"{run['wall']:.1f}",
+                growth,
+                f"{gigabytes(run):.2f}",
+                ", ".join(map(str, run["linear_iterations"])),
+            )
+            row(name, f"{run['cells']:,}", f"{run['unknowns']:,}", *costs, f"{run['errors']['u_high']:.1e}")
