@@ -67,7 +67,7 @@ def run(order, sides, viscosity=0.1, sign=1, cells="triangles"):
     state = ng.GridFunction(space)
     u, p = state.components
     u.Set(velocity, ng.BND)
-    steps = newton(state, viscosity, (1 + sign) * lam * decay * decay, order)
+    steps = newton(state, viscosity, ng.Parameter(1 + sign) * lam * decay * decay, order)
 
     level = ng.Integrate(p, mesh, order=order) / 4
     errors = ng.CF((ng.InnerProduct(u - velocity, u - velocity), (p - level - pressure) ** 2)).Compile()

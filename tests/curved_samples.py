@@ -4,7 +4,7 @@ import numpy as np
 from mesh_samples import mesh_of, moved
 
 from vempar.arrays import cross
-from vempar.mesh.arcs import arc_offsets, arc_slopes
+from vempar.mesh.arcs import ARC_NODES, _circle_offsets, _turns, arc_offsets, arc_slopes
 from vempar.mesh.curves import bend
 
 
@@ -68,3 +68,8 @@ def true_area(mesh):
     chords, arcs = mesh._curves(edges)
     swept = cross(curve_points(mesh, edges, fractions), chords[:, None] + arc_slopes(arcs, fractions))
     return np.where(mesh.edge_cells[edges, 0] >= 0, 1, -1) @ swept @ weights / 4
+
+
+def circular_arcs(start, middle, end):
+    """The arcs of the circles through three points (a, 2) each."""
+    return _circle_offsets(end - start, _turns(middle - start, end - middle), ARC_NODES)

@@ -46,5 +46,12 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def place(point: Iterable[float]) -> str:
-    """A point, as messages name it."""
-    return "({:.6g}, {:.6g})".format(*point)
+    """A point, as messages name it: without round-off, but with the decimals of map coordinates."""
+    x, y = point
+    size = max(abs(x), abs(y))
+    digits = 6 if size < 1e3 else 10
+    return "({}, {})".format(*(f"{0 if abs(z) < 1e-12 * size else z:.{digits}g}" for z in (x, y)))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from curved_samples import circular_arcs
 
 from vempar import InputError
 from vempar.mesh import quads
-from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes, circular_arcs
+from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes
 
 
 def on_unit_circle(angles):

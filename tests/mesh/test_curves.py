@@ -2,12 +2,21 @@
 
 import numpy as np
 import pytest
-from curved_samples import bent, curve_points, radius, ring, round_ring, round_sector, sector, true_area
+from curved_samples import (
+    bent,
+    circular_arcs,
+    curve_points,
+    radius,
+    ring,
+    round_ring,
+    round_sector,
+    sector,
+    true_area,
+)
 from mesh_samples import assert_simple_cells, chevrons, mesh_of, moved
 
 from vempar import InputError
 from vempar.mesh import quads, refine, triangles, voronoi
-from vempar.mesh.arcs import circular_arcs
 from vempar.mesh.locate import locate
 from vempar.mesh.refinement import refine_with_parents
 

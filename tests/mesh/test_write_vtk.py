@@ -3,10 +3,10 @@
 import meshio
 import numpy as np
 import pytest
+from curved_samples import circular_arcs
 
 import vempar
 from vempar.mesh import from_cells, quads, read, write
-from vempar.mesh.arcs import circular_arcs
 from vempar.mesh.cutting import cut
 
 POINTS = [(0, 0), (3, 0), (3, 2), (2, 2), (2, 1), (1, 1), (1, 2), (0, 2), (3, 3), (0, 3)]

@@ -146,6 +146,11 @@ def test_statistics_history_and_frames(tmp_path):
     assert np.array_equal(vempar.load(tmp_path).history["flux[right]"], table(tmp_path)[:, 3])
 
 
+def test_a_fluid_at_rest_under_a_high_pressure_waits_for_its_inflow():
+    flow = Flow(1e-3, {"left": Inflow("1e-5*(t>30)"), "right": Pressure(1e5), "rest": WALL}, density=1000)
+    assert vempar.solve(MESH, flow, time=Time(100)).flux("right") == pytest.approx(1e-5)
+
+
 def test_a_finished_run_can_be_extended(tmp_path):
     straight = vempar.solve(MESH, PULSED, time=Time(1, step=0.05), report=REPORT)
     for end in 0.5, 1, 1:

@@ -8,6 +8,7 @@ from typing import Any
 
 from vempar.cli.console import aligned
 from vempar.cli.solving import ERROR_MEANINGS
+from vempar.errors import counted
 from vempar.results.figures import flattened
 
 _HEADERS = {
@@ -22,11 +23,11 @@ _HEADERS = {
 def in_words(summary: dict[str, Any]) -> Iterator[str]:
     doubts = summary.get("uncertainty", {})
     verdict = (
-        f"Solved, with {_counted(len(summary['warnings']), 'warning')}" if summary["warnings"] else "Solved"
+        f"Solved, with {counted(len(summary['warnings']), 'warning')}" if summary["warnings"] else "Solved"
     )
-    work = _counted(summary["newton_steps"], "Newton step")
+    work = counted(summary["newton_steps"], "Newton step")
     if "time" in summary:
-        work = f"{_counted(summary['time_steps'], 'step')} to t = {summary['time']:.9g}"
+        work = f"{counted(summary['time_steps'], 'step')} to t = {summary['time']:.9g}"
     yield (
         f"{verdict}: {summary['cells']:,} cells, degree {summary['degree']}, {summary['unknowns']:,} "
         f"unknowns, {work}, {summary['seconds']['total']:.2f} s"
@@ -87,10 +88,6 @@ def _statistics(summary: dict[str, Any], doubts: dict[str, Any] | None) -> list[
         frequency = _numbers(entry["frequency"], doubt and doubt["frequency"]) if entry["frequency"] else [""]
         rows += map(list, zip(names, *columns, [""] * (len(names) - 1) + frequency, strict=True))
     return _table(["In time", "least", "largest", "mean", "frequency"], rows)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _table(header: list[str], rows: list[list[str]], left: int = 1) -> list[str]:

@@ -32,11 +32,6 @@ def arc_slopes(arcs: Floats, fractions: ArrayLike) -> Floats:
     return _evaluated(_TO_SLOPE_SERIES, arcs, fractions)
 
 
-def circular_arcs(start: Floats, middle: Floats, end: Floats) -> Floats:
-    """(a, 9, 2) the arcs of the circles through three points (a, 2) each. Points in a line give zero."""
-    return _circle_offsets(end - start, _turns(middle - start, end - middle), ARC_NODES)
-
-
 def curve_offsets(chords: Floats, arcs: Floats, fractions: Floats) -> Floats:
     """`arc_offsets`, but exact for a circle of any angle: only the difference from one is interpolated."""
     middles = arcs[:, _DEGREE // 2]

@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes, curve_offsets, even_fractions
-from vempar.mesh.moving import marked_edges, place_of, slid, spoilt_cells
+from vempar.mesh.moving import marked_edges, slid, spoilt_cells
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.roots import nearest_roots
 
@@ -74,7 +74,7 @@ def _with_vertices_on_curve(mesh: Mesh, edges: Ints, level: Level, key: str) -> 
     _keep_on_other_edges(mesh, edges, level, points, vertices[off], gradients[off])
     if len(spoilt := spoilt_cells(mesh, points)):
         raise InputError(
-            f"moving the vertices on to {key} would turn the cell at {place_of(mesh.centroids[spoilt[0]])} "
+            f"moving the vertices on to {key} would turn the cell at {place(mesh.centroids[spoilt[0]])} "
             "inside out. Check the formula, or make the mesh with its vertices on that curve."
         )
     result, distances = slid(mesh, points), np.hypot(*(points[vertices] - old).T)
@@ -148,7 +148,7 @@ def _far(key: str) -> str:
 def _require(holds: Bools, places: Floats, message: str) -> None:
     if not holds.all():
         before, _, after = message.rpartition("{}")
-        raise InputError(before + place_of(places[holds.argmin()]) + after)
+        raise InputError(before + place(places[holds.argmin()]) + after)
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, transpose
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.arcs import arc_pieces, nearest_fractions
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair.validity import meets_itself
@@ -17,11 +17,6 @@ _STIFFENING = 1.5
 _MOST_ROUNDS = 60
 # Keeps a flat triangle's stiffness finite.
 _THINNEST = 1e-12
-
-
-def place_of(point: Floats) -> str:
-    """The point as a message shows it."""
-    return f"({point[0]:.6g}, {point[1]:.6g})"
 
 
 def spoilt_cells(mesh: Mesh, points: Floats, least_share: float = 1e-6) -> Ints:
@@ -79,7 +74,7 @@ def displaced(mesh: Mesh, shifts: Floats, free: Bools | None = None) -> Mesh:
         stiffness[squashed] *= _STIFFENING
     if len(spoilt := spoilt_cells(mesh, points)):
         raise InputError(
-            f"a new point on the curve near {place_of(mesh.centroids[spoilt[0]])} would turn a cell inside "
+            f"a new point on the curve near {place(mesh.centroids[spoilt[0]])} would turn a cell inside "
             "out. Make the mesh with shorter edges along the curve there."
         )
     return mesh._with(points=points)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints
-from vempar.errors import InputError
-from vempar.mesh.moving import place_of, slid, spoilt_cells
+from vempar.errors import InputError, place
+from vempar.mesh.moving import slid, spoilt_cells
 from vempar.mesh.periodic_side import Side, outward_normals
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.splitting import Splits
@@ -80,7 +80,7 @@ class _Mismatch(Exception):
 
 def _require(holds: Bools, places: Floats) -> None:
     if not holds.all():
-        raise _Mismatch(place_of(places[holds.argmin()]))
+        raise _Mismatch(place(places[holds.argmin()]))
 
 
 def _translation(first: Side, second: Side) -> tuple[Floats, float]:
@@ -89,7 +89,7 @@ def _translation(first: Side, second: Side) -> tuple[Floats, float]:
 
     ends, other_ends = first.places[first.is_end], second.places[second.is_end]
     if len(ends) != len(other_ends) or not len(ends):
-        raise _Mismatch(place_of(max(ends, other_ends, key=len)[0] if len(ends) else first.places[0]))
+        raise _Mismatch(place(max(ends, other_ends, key=len)[0] if len(ends) else first.places[0]))
     shift = (other_ends - ends[0]).mean(axis=0) - (ends - ends[0]).mean(axis=0)
     gaps = KDTree(other_ends).query(ends + shift)[0]
     _require(gaps <= first.tolerance, ends)

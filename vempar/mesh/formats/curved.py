@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats, Ints, cross, offsets_of
+from vempar.errors import counted
 from vempar.mesh.arcs import ARC_NODES
 from vempar.mesh.formats.draft import Draft
-from vempar.mesh.repair.soup import counted, edge_keys, next_corners
+from vempar.mesh.repair.soup import edge_keys, next_corners
 
 # A side is curved if a node leaves its chord by more than this fraction of the chord's length.
 _CURVED = 1e-6

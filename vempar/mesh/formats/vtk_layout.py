@@ -14,14 +14,14 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from vempar.arrays import Floats, Ints
-from vempar.errors import InputError
+from vempar.errors import InputError, counted
 from vempar.mesh.arcs import ARC_NODES
 from vempar.mesh.formats.draft import Draft
 from vempar.mesh.formats.scanning import Array, whole
 from vempar.mesh.formats.vtk_cells import Arrays, vtk_draft
 from vempar.mesh.formats.vtk_fans import Grid, as_fans
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.repair.soup import counted, occurrences, pair_keys
+from vempar.mesh.repair.soup import occurrences, pair_keys
 
 # The fields that carry a name.
 NAMED = _BOUNDARY, _INTERFACE, _REGION, _PERIODIC = "boundary:", "interface:", "region:", "periodic:"

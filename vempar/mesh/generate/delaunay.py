@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats, Ints, cross
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.generate.segments import Segments
-from vempar.mesh.geometry.outlines import place
 from vempar.mesh.repair.soup import components
 
 # A round hole's area over its squared perimeter is at least this. A circle's is 0.08.

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vempar.arrays import Floats, Ints, cross
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.generate.building import Cells
 from vempar.mesh.generate.delaunay import too_fine, triangulate
 from vempar.mesh.generate.duals import dual_cells
@@ -21,7 +21,7 @@ from vempar.mesh.generate.seeds import Sower, steep_spots
 from vempar.mesh.generate.segments import Segments
 from vempar.mesh.generate.spacing import graded_stretches
 from vempar.mesh.geometry.domain import Domain
-from vempar.mesh.geometry.outlines import Outline, place
+from vempar.mesh.geometry.outlines import Outline
 from vempar.mesh.geometry.shapes import Shape, Size
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair.soup import components

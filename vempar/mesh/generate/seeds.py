@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.limits import MAX_CELLS
 from vempar.mesh.generate.layers import FIRST_ROW
 from vempar.mesh.generate.segments import Segments
 from vempar.mesh.generate.sizes import GROWTH, HEXAGON, Grading, size_at
 from vempar.mesh.generate.spacing import FINEST
-from vempar.mesh.geometry.outlines import place
 from vempar.mesh.geometry.shapes import Size
 
 # The centres and the two axes of a square's quarters along Hilbert's curve, in terms of its own axes.

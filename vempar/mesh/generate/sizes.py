@@ -6,8 +6,7 @@ import numpy as np
 
 from vempar import checks
 from vempar.arrays import Floats
-from vempar.errors import InputError
-from vempar.mesh.geometry.outlines import place
+from vempar.errors import InputError, place
 from vempar.mesh.geometry.shapes import Size
 
 GROWTH = 0.2

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from vempar.arrays import Floats, Ints, cross
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.generate.gaps import Gaps
 from vempar.mesh.generate.layers import first_layer
 from vempar.mesh.generate.sizes import Grading, size_at
 from vempar.mesh.geometry.domain import Domain
-from vempar.mesh.geometry.outlines import Outline, place
+from vempar.mesh.geometry.outlines import Outline
 from vempar.mesh.geometry.shapes import Size
 
 FINEST = 1e-7

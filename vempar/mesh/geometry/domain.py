@@ -10,9 +10,9 @@ import numpy as np
 
 from vempar import checks
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.geometry.meetings import meetings
-from vempar.mesh.geometry.outlines import Outline, place
+from vempar.mesh.geometry.outlines import Outline
 from vempar.mesh.geometry.shapes import Box, Shape
 from vempar.mesh.repair.soup import components
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vempar.arrays import Floats, cross
-from vempar.errors import InputError
-from vempar.mesh.geometry.outlines import Outline, place
+from vempar.errors import InputError, place
+from vempar.mesh.geometry.outlines import Outline
 
 # The sines of the angles under which curves, and straight lines, run along each other.
 _GRAZING = 0.01

@@ -7,9 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from vempar.arrays import Bools, Floats, cross
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.arcs import ARC_NODES
-from vempar.mesh.moving import place_of
 
 Curve = Callable[[Floats], Floats]
 
@@ -101,11 +100,6 @@ class Outline:
             arcs[uneven] = offsets(t)[0][uneven]
         arcs[:, [0, -1]] = 0
         return arcs
-
-
-def place(point: Floats) -> str:
-    """A computed point, for a message, without its round-off."""
-    return place_of(np.where(np.abs(point) < 1e-12 * np.abs(point).max(), 0, point))
 
 
 def turns_of(loop: Floats) -> Floats:

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vempar.arrays import Bools, Floats, Ints, cross
-from vempar.errors import InputError
+from vempar.errors import InputError, counted
 from vempar.mesh.repair.contacts import TOUCHING, batches
 from vempar.mesh.repair.intake import as_indices
-from vempar.mesh.repair.soup import Soup, counted, occurrences, pair_keys
+from vempar.mesh.repair.soup import Soup, occurrences, pair_keys
 
 PlaceTest = Callable[[Floats, Floats], ArrayLike]
 Named = Mapping[str, ArrayLike | PlaceTest]

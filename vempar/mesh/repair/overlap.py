@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats, Ints, cross, ranges
-from vempar.errors import InputError
+from vempar.errors import InputError, place
 from vempar.mesh.repair.contacts import TOUCHING, batches, near_pairs, seen_from
-from vempar.mesh.repair.soup import Soup, point_text
+from vempar.mesh.repair.soup import Soup
 from vempar.mesh.repair.validity import straddles
 
 
@@ -57,7 +57,7 @@ def require_no_overlap(soup: Soup) -> None:
 def _overlap(cells: Ints, point: Floats) -> InputError:
     first, second = np.sort(cells[:2])
     return InputError(
-        f"cell {first} and cell {second} (counted from 0) overlap near {point_text(point)}. "
+        f"cell {first} and cell {second} (counted from 0) overlap near {place(point)}. "
         "Remove a repeated cell, move the points of a folded one, or make the mesh again."
     )
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Ints, cross
+from vempar.errors import counted, place
 from vempar.mesh.repair.contacts import Contacts, find_contacts, seen_from
-from vempar.mesh.repair.soup import Soup, components, counted, point_text
+from vempar.mesh.repair.soup import Soup, components
 
 _SHARP_TURN = 0.3
 _STRAY_EDGES = 4
@@ -40,9 +41,9 @@ def note_open_slits(soup: Soup, notes: list[str]) -> None:
     """Narrow gaps count too: they may be T-junctions that were rounded too coarsely to be joined."""
     edges = np.unique(find_contacts(soup, _NARROW).edges)
     if len(edges):
-        place = point_text(soup.positions[edges[0]] + soup.vectors[edges[0]] / 2)
+        where = place(soup.positions[edges[0]] + soup.vectors[edges[0]] / 2)
         notes.append(
-            f"Kept a slit open: {len(edges)} boundary edges face each other, one at {place}. "
+            f"Kept a slit open: {len(edges)} boundary edges face each other, one at {where}. "
             "If the fluid should cross there, let the cells on both sides share their points."
         )
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of, ranges
-from vempar.errors import InputError
+from vempar.errors import InputError, counted, place
 
 _MEND = "Mend the cell, or make the mesh again."
 
@@ -152,20 +152,12 @@ class Soup:
         """The error for the first of these faulty cells."""
         cell = int(cells[0])
         centre = self.positions[self.offsets[cell] : self.offsets[cell + 1]].mean(axis=0)
-        return cell_error(cells, f"near {point_text(centre)} {fault}", mend)
+        return cell_error(cells, f"near {place(centre)} {fault}", mend)
 
 
 def cell_error(cells: Ints, fault: str, mend: str) -> InputError:
     others = f", like {counted(len(cells) - 1, 'other cell')}" if len(cells) > 1 else ""
     return InputError(f"cell {cells[0]} (counted from 0) {fault}{others}. {mend}")
-
-
-def point_text(point: Floats) -> str:
-    return f"({point[0]:.8g}, {point[1]:.8g})"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def next_corners(offsets: Ints) -> Ints:

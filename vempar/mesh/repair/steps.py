@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vempar.arrays import Floats, Ints
-from vempar.errors import InputError
+from vempar.errors import InputError, counted, place
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair.intake import Cells, flatten, plane_soup, require_cell_sizes
 from vempar.mesh.repair.naming import Named, Names, named_cells
 from vempar.mesh.repair.overlap import require_no_overlap, require_one_cell_a_side
 from vempar.mesh.repair.seams import note_open_slits, stitch
-from vempar.mesh.repair.soup import Soup, components, counted, point_text
+from vempar.mesh.repair.soup import Soup, components
 from vempar.mesh.repair.validity import require_simple_cells
 
 # As a fraction of the width of the thinnest cell at either end of the edge.
@@ -52,7 +52,7 @@ def require_one_piece(mesh: Mesh) -> None:
         cell = np.flatnonzero(pieces != pieces[0])[0]
         raise InputError(
             f"the mesh is in {pieces.max() + 1} pieces: no chain of shared edges leads from cell 0 to cell "
-            f"{cell} (counted from 0) near {point_text(mesh.centroids[cell])}. Solve each piece alone, or "
+            f"{cell} (counted from 0) near {place(mesh.centroids[cell])}. Solve each piece alone, or "
             "join them; edges that are named on both sides stay apart."
         )
 
