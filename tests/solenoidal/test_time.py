@@ -148,7 +148,8 @@ def test_statistics_history_and_frames(tmp_path):
 
 def test_a_fluid_at_rest_under_a_high_pressure_waits_for_its_inflow():
     flow = Flow(1e-3, {"left": Inflow("1e-5*(t>30)"), "right": Pressure(1e5), "rest": WALL}, density=1000)
-    assert vempar.solve(MESH, flow, time=Time(100)).flux("right") == pytest.approx(1e-5)
+    solution = vempar.solve(voronoi(30, (0, 2, 0, 1)), flow, time=Time(100, step=20))
+    assert solution.flux("right") == pytest.approx(1e-5)
 
 
 def test_a_finished_run_can_be_extended(tmp_path):
