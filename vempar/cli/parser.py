@@ -132,7 +132,11 @@ def _solver_options(parser: CommandParser) -> None:
     parser.option("--set", "section.key=VALUE", overrides, action="append", default=[])
     formulations = "the paper's mixed one, or the divergence-free one; by default chosen to suit the case"
     parser.option("--formulation", "auto|mixed|solenoidal", formulations)
-    parser.option("--solver", "direct|fieldsplit", "parallel LU (the default), or multigrid in FGMRES")
+    parser.option(
+        "--solver",
+        "direct|fieldsplit",
+        "parallel LU (the default), or an iterative one that needs less memory",
+    )
     parser.option("--engine", "auto|petsc|scipy", "by default PETSc, if it is installed")
     parser.flag("--no-condense", "assemble the paper's whole N x N system")
     parser.flag("--json", "the summary alone on standard output, and the rest on standard error")
