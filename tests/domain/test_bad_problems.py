@@ -21,6 +21,8 @@ WALL = Velocity(0, 0)
         ({"rest": Velocity("sqrt(x - 2)", 0)}, {}, "'boundary.rest.velocity' is NaN"),
         ({"rest": WALL}, {"force": ("log(x - 0.5)", 0)}, "'fluid.force' is NaN"),
         ({"rest": WALL}, {"force": (lambda x, y: x[:3], 0)}, "one real number for each point"),
+        ({"rest": WALL}, {"force": (lambda t: t, 0)}, "'fluid.force' failed.*arrays x and y"),
+        ({"rest": Velocity(lambda x, y: float(x), 0)}, {}, "'boundary.rest.velocity' failed.*NumPy"),
         ({"rest": WALL}, {"drag": "x - 0.5"}, "'fluid.drag' is negative"),
         ({"rest": Traction(0, 0)}, {}, "every boundary has a traction"),
         ({"out": Traction(0, 0, where="x > 5"), "rest": WALL}, {}, "no boundary edge"),
@@ -64,6 +66,12 @@ def test_viscosity_must_be_a_positive_number(viscosity):
 def test_quadrature_error_is_not_a_net_flux(inflow, formulation):
     flow = Flow(1, {"left": Velocity(inflow, 0), "right": Velocity(1, 0), "rest": WALL})
     assert vempar.solve(MESH, flow, formulation=formulation).flux("right") == pytest.approx(1)
+
+
+@pytest.mark.parametrize("key", ["log", "output", "restart"])
+def test_an_argument_of_the_wrong_kind_is_named(key):
+    with pytest.raises(InputError, match=f"'{key}' must be"):
+        vempar.solve(MESH, cavity(1), **{key: True})
 
 
 def test_a_mesh_in_two_pieces_is_refused():

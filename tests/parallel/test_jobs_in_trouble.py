@@ -43,6 +43,18 @@ vempar.read_case("kovasznay").solve()
     assert "ZeroDivisionError" in result.stderr
 
 
+def test_a_script_that_is_told_to_stop_ends_without_a_traceback():
+    program = """
+import signal, vempar
+def stop(solution):
+    signal.raise_signal(signal.SIGUSR1)
+vempar.read_case("shedding", ["scheme.degree=1"], mesh="cylinder:16").solve(on_step=stop)
+"""
+    result = mpirun(2, "-c", program, timeout=60)
+    assert result.returncode == 4
+    assert "stopped by SIGUSR1" in result.stderr and "Traceback" not in result.stderr
+
+
 def test_a_launcher_of_another_mpi_is_explained():
     result = mpirun(0, "-m", "vempar", env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"})
     assert result.returncode == 2

@@ -146,6 +146,12 @@ def test_statistics_history_and_frames(tmp_path):
     assert np.array_equal(vempar.load(tmp_path).history["flux[right]"], table(tmp_path)[:, 3])
 
 
+@pytest.mark.parametrize("steps", [1, 2, 5])
+def test_a_run_of_a_few_long_steps_is_warned_of(steps):
+    warnings = vempar.solve(MESH, PULSED, time=Time(1, step=1 / steps)).summary["warnings"]
+    assert "Make 'time.step' smaller" in warnings[-1]
+
+
 def test_a_fluid_at_rest_under_a_high_pressure_waits_for_its_inflow():
     flow = Flow(1e-3, {"left": Inflow("1e-5*(t>30)"), "right": Pressure(1e5), "rest": WALL}, density=1000)
     solution = vempar.solve(voronoi(30, (0, 2, 0, 1)), flow, time=Time(100, step=20))

@@ -74,6 +74,15 @@ def test_a_coarse_mesh_is_warned_of_with_the_place():
     assert not vempar.read_case("cylinder", mesh="cylinder:64").solve().summary["warnings"]
 
 
+def test_a_flow_that_would_be_turbulent_is_warned_of_unless_the_mesh_resolves_it():
+    def is_warned_of(profile, viscosity):
+        solution = vempar.solve(quads(4), Flow(viscosity, exact=Exact((profile, 0), 0)))
+        return any("turbulent" in warning for warning in solution.summary["warnings"])
+
+    assert is_warned_of("2 + sin(6*y)", 1e-5)
+    assert not is_warned_of("2 + sin(6*y)", 1e-3) and not is_warned_of("2 + y*y", 1e-5)
+
+
 def test_the_mixed_formulation_warns_when_it_loses_mass():
     flow = Flow(0.02, {"left": Velocity("6*y*(1-y)", 0), "right": Traction(0, 0), "rest": WALL})
     warnings = vempar.solve(triangles((8, 2), (0, 8, 0, 1)), flow, formulation="mixed").summary["warnings"]

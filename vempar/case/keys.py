@@ -15,6 +15,12 @@ PETSC_PREFIXES = ("snes_", "ksp_", "pc_", "mat_", "fieldsplit_")
 FLOW_CONDITIONS = ("velocity", "traction", "slip", "pressure", "inflow", "periodic")
 THERMAL_CONDITIONS = ("temperature", "heat_flux")
 
+# Keys that other programs have, and whose nearest spelling here would mislead.
+_EXPECTED = {
+    "gravity": "Give it as 'fluid.force', per unit volume, or as 'heat.buoyancy'.",
+    "rotation": 'A wall that turns about (a, b) has velocity = ["-omega * (y - b)", "omega * (x - a)"].',
+}
+
 # "*" stands for a name that the user chooses. A table that is not listed takes any key.
 KEYS = {
     "": (
@@ -55,6 +61,8 @@ def check_keys(table: Any, path: str = "", pattern: str = "") -> None:
 
 
 def _unknown(name: str, path: str, known: tuple[str, ...]) -> InputError:
+    if name in _EXPECTED:
+        return InputError(f"there is no key {name!r}. {_EXPECTED[name]}")
     error = unknown_name(f"[{path}] key" if path else "section", name, known)
     homes = [f"[{home.replace('*', 'NAME')}]" for home, keys in KEYS.items() if home and name in keys]
     if homes:

@@ -82,6 +82,8 @@ def _convert(node: ast.expr, names: Mapping[str, Expression], depth: int) -> Exp
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
         return constant(node.value if abs(node.value) < 1e308 else math.inf)
     if isinstance(node, ast.Name):
+        if node.id == "T" and "T" not in names:
+            raise InputError("unknown name 'T'. Data cannot depend on the temperature, and the time is 't'.")
         if node.id not in names:
             raise unknown_name("name", node.id, names)
         return names[node.id]

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from vempar.errors import InputError, VemparError
+from vempar.errors import InputError, Interrupted, VemparError
 from vempar.parallel.launch import launch, started_by_hand_under_slurm
 
 Comm = Any
@@ -135,7 +135,10 @@ def _abort_on_uncaught_exception(comm: Comm) -> None:
 
     def abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         try:
-            previous(kind, error, trace)
+            if isinstance(error, Interrupted):
+                sys.stderr.write(f"vempar, rank {comm.rank}: {error}\n")
+            else:
+                previous(kind, error, trace)
             sys.stdout.flush()
             sys.stderr.flush()
         finally:

@@ -20,6 +20,10 @@ Vector = Sequence[Scalar] | Function
 """Two scalars, or a function that returns both components."""
 
 
+class _UncallableError(InputError, TypeError):
+    """Whoever catches the function's own TypeError catches this too."""
+
+
 class PythonFunction:
     """A user's function, or one component of it, called like an `Expression`. t is None in a steady flow.
 
@@ -105,7 +109,13 @@ def sample(key: str, functions: Sequence[Function], points: Floats, time: float 
     formulas = [function for function in functions if isinstance(function, Expression)]
     with np.errstate(all="ignore"):
         together = len(formulas) == len(functions)
-        results = evaluate(formulas, x, y, time) if together else [f(x, y, time) for f in functions]
+        try:
+            results = evaluate(formulas, x, y, time) if together else [f(x, y, time) for f in functions]
+        except TypeError as error:
+            raise _UncallableError(
+                f"the function for {key!r} failed: {error}. It must take the arrays x and y, and perhaps t, "
+                "so use NumPy's functions in it, not those of math."
+            ) from error
     for index, result in enumerate(map(np.asarray, results)):
         if result.dtype.kind not in "biuf" or result.shape not in ((), x.shape):
             raise InputError(

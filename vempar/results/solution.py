@@ -59,6 +59,10 @@ class Solution:
         self._comm = fields.state.comm
         self.summary: dict[str, Any] = record.setdefault("summary", {})
 
+    def __repr__(self) -> str:
+        keys = "formulation", "degree", "cells", "time"
+        return f"<Solution: {', '.join(f'{key} {self.summary[key]}' for key in keys if key in self.summary)}>"
+
     @property
     def mesh(self) -> Mesh | None:
         """The whole (last) mesh on rank 0, and None on the others."""

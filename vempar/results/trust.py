@@ -12,11 +12,14 @@ from vempar.domain.materials import Materials
 from vempar.elements.polynomials import CellSolution, grad
 from vempar.errors import ConvergenceError
 from vempar.formulations.base import Discretisation, Formulation
+from vempar.limits import LAMINAR_REYNOLDS
 from vempar.parallel.comm import total
 from vempar.results.bounds import TemperatureBounds
 
 # Relative estimates above this go with figures that are off by several per cent.
 _TOO_COARSE = 0.15
+# Where the flow may be turbulent, the stabiliser's damping gives plausible answers from this estimate on.
+_DAMPED = 0.01
 _MASS_LOSS = 0.005
 # Below these shares of the pressure and of the temperature, a gradient is round-off.
 _AT_REST, _UNIFORM = 1e-10, 1e-8
@@ -61,7 +64,7 @@ class Assessment:
             )
             self._bounds.add(cell, is_smooth)
 
-    def finish(self) -> None:
+    def finish(self, reynolds: float) -> None:
         comm, flow = self._problem.comm, self._problem.flow
         squares = {name: self._nearness**2 * values for name, values in self._estimator.finish().items()}
         velocity, pressure, temperature = total(comm, self._squares)
@@ -76,7 +79,8 @@ class Assessment:
         # Every unknown enters the estimate.
         if not math.isfinite(self.estimate):
             raise ConvergenceError("the solution is NaN or overflows. Check the size of the data.")
-        self.warnings = self._resolution() + self._mass() + (self._bounds.warnings() if flow.heat else [])
+        self.warnings = self._resolution() + self._turbulence(reynolds) + self._mass()
+        self.warnings += self._bounds.warnings() if flow.heat else []
 
     @property
     def _is_driven(self) -> bool:
@@ -96,6 +100,14 @@ class Assessment:
             f"the mesh is too coarse for this flow: the estimated error is {100 * self.relative:.0f} % of "
             f"the solution's gradient, and largest near {self._worst_place}. Refine there, "
             "raise the degree, or use --adapt; --check shows what it does to each figure."
+        ]
+
+    def _turbulence(self, reynolds: float) -> list[str]:
+        if not self._problem.flow.convection or reynolds < LAMINAR_REYNOLDS or self.relative < _DAMPED:
+            return []
+        return [
+            f"at a Reynolds number of {reynolds:.2g} a real flow is likely to be turbulent, which vempar "
+            "does not model, and this answer may depend on the mesh. Check the units, and use --check."
         ]
 
     def _mass(self) -> list[str]:

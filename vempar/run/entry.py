@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, TextIO
 
 import numpy as np
 
+from vempar import checks
 from vempar.files import PathLike
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, resolve, together
@@ -77,6 +79,11 @@ def solve(
     # Overflow is not warned of: it ends in a NaN, which is reported as the solve's failure.
     with StopRequest() as stop, one_thread(), np.errstate(all="ignore"):
         with together(comm):
+            if comm.rank == 0 and log is not None and not hasattr(log, "write"):
+                raise checks.refusal("log", "a stream, such as sys.stderr", log)
+            for key, folder in ("output", output), ("restart", restart):
+                if not isinstance(folder, str | os.PathLike | None):
+                    raise checks.refusal(key, "the path of a folder", folder)
             request = Request(
                 flow,
                 degree,

@@ -28,7 +28,7 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
         fields = Fields(
             state, stage.mesh, [assessment.add, *(norm.add for norm in norms)], stress=bool(norms)
         )
-        assessment.finish()
+        assessment.finish(job.facts.get("reynolds", 0.0))
         figures, arrays = _figures(stage, fields, report)
         fields.release_spaces()
     if pieces := comm.gather((state.part.cells, assessment.indicator)):

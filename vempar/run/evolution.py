@@ -11,7 +11,7 @@ from typing import Any
 from vempar.arrays import Floats
 from vempar.assembly.evolution import Evolution
 from vempar.assembly.state import State
-from vempar.errors import ConvergenceError, InputError
+from vempar.errors import ConvergenceError, InputError, counted
 from vempar.formulations import fields_of
 from vempar.formulations.base import Guess
 from vempar.problem.time import STEADY, Time
@@ -34,7 +34,7 @@ _FRAMES = 50
 _SECONDS_BETWEEN_SAVES, _SHARE_FOR_SAVES = 3, 0.03
 # An interpolated flow that is free of divergence changes by less than this when it is projected.
 _NOTABLE_PROJECTION = 0.01
-# A sudden start has a few rough steps, which do no harm.
+# A sudden start has a few rough steps, which do no harm in a longer run.
 _ROUGH_STEPS = 5
 _DATA_SECTIONS = ("constants", "fluid", "heat", "boundary", "region", "exact")
 
@@ -182,12 +182,7 @@ class _Run:
                 "the run ends before 'report.since', so its statistics are those of the last step alone. "
                 "Lower that key, or go on with --restart and a later 'time.end'."
             )
-        if stepper.clock.rough_steps > max(_ROUGH_STEPS, stepper.clock.steps / 10):
-            summary["warnings"].append(
-                f"the time step is too long for this flow: {stepper.clock.rough_steps} of the "
-                f"{stepper.clock.steps} steps have an error of over 2 %. Make 'time.step' smaller, or drop "
-                "it so that steps are chosen."
-            )
+        summary["warnings"] += _doubts(stepper.clock)
         solution._record["clock"], solution._arrays["history"], solution._past = (
             self._clock(),
             self._history.table,
@@ -229,3 +224,15 @@ class _Run:
         self._next_save = perf_counter() + max(
             _SECONDS_BETWEEN_SAVES, (perf_counter() - began) / _SHARE_FOR_SAVES
         )
+
+
+def _doubts(clock: Clock) -> list[str]:
+    mend = "Make 'time.step' smaller, or drop it so that steps are chosen."
+    if clock.steps < 3:
+        return [f"the error in time cannot be estimated from {counted(clock.steps, 'step')}. {mend}"]
+    if clock.rough_steps <= max(min(_ROUGH_STEPS, clock.steps / 4), clock.steps / 10):
+        return []
+    return [
+        f"the time step is too long for this flow: {clock.rough_steps} of the {clock.steps} steps have an "
+        f"error of over 2 %. {mend}"
+    ]

@@ -10,6 +10,7 @@ import numpy as np
 from vempar.arrays import Floats
 from vempar.assembly.system import System
 from vempar.errors import ConvergenceError, place
+from vempar.limits import LAMINAR_REYNOLDS
 from vempar.progress import Progress
 from vempar.solvers.iteration import ROUND_OFF, Engine, Iteration, Outcome
 from vempar.solvers.settings import Solver
@@ -107,11 +108,14 @@ class Continuation:
             step = (aim - level) / (2 if level else 3)
             if abs(step) < _SMALLEST_STEP * max(level, 1e-3):
                 break
-            self.progress.say(f"  {iteration.reason}; continuing in the Reynolds number with a smaller step")
+            self.progress.say(f"  {iteration.reason}; raising the load in a smaller step")
+        turbulence = f" At Re {self.system.reynolds:.2g} a real flow is likely to be turbulent."
         stall = Stall(
             f"the continuation stalled at {100 * level:.3g} % of the case's load: {iteration.reason}. "
             f"{self._worst(reached)} Refine the mesh there or raise the degree{self.system.advice}. "
             "If no steady flow exists, solve in time: add a [time] section."
+            + turbulence
+            * (self.system.reynolds >= LAMINAR_REYNOLDS)
         )
         stall.y, self.system.level = y, level
         raise stall

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,8 @@ _MOST_NAMES = 10
 # The first share of a run's time, in which a sudden start may leave the graph.
 _START = 0.05
 _ROUND_OFF = 1e-10
+
+_PROBE = re.compile(r"^(-?\d[\d.e+-]*) (-?\d[\d.e+-]*)$")
 
 
 def wall_figure(name: str, table: Floats, reversals: Sequence[Sequence[float]], notice: Notice) -> Figure:
@@ -62,7 +65,7 @@ def history_figure(columns: Sequence[str], table: Floats, notice: Notice) -> Fig
         legend = axes.legend(lines, [" "] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
         legend.set_frame_on(False)
         for text, name in zip(legend.get_texts(), named, strict=False):
-            set_plain(text, shortened(name, 22))
+            set_plain(text, shortened(_PROBE.sub(r"at (\1, \2)", name), 22))
     return figure
 
 

@@ -16,7 +16,7 @@ from vempar.arrays import Bools, Floats
 from vempar.results.drawing.frame import Frame
 
 _COLOUR, _WIDTH = (1, 1, 1, 0.85), 0.55
-_GAP, _SHORTEST_WITH_ARROW = 0.13, 0.6  # inches
+_GAP, _SHORTEST_WITH_ARROW, _ARROW_ROOM = 0.13, 0.6, 0.06  # inches
 _FEWEST_LINES, _MOST_LINES = 12, 40
 _ARROW = np.array([1, -1 + 0.55j, -1 - 0.55j, 1])
 # An eddy gets lines of its own at these shares of its strength, unless the even ones give it as many.
@@ -41,6 +41,8 @@ def draw_contours(axes: Axes, frame: Frame, stream: Floats, velocity: Floats) ->
     )
     long = [line for line in lines if len(line) * inch.min() > _SHORTEST_WITH_ARROW]
     middles = np.array([line[len(line) // 2] for line in long]).reshape(-1, 2)
+    distances = np.linalg.norm((middles[:, None] - middles) * inch, axis=2)
+    middles = middles[~np.tril(distances < _ARROW_ROOM, -1).any(axis=1)]
     columns, rows = np.rint(middles).astype(int).T
     turns = np.exp(1j * np.angle((velocity[rows, columns] * frame.panel_size() / frame.view.size) @ [1, 1j]))
     heads = [Path((turn * _ARROW).view(float).reshape(-1, 2)) for turn in turns]
