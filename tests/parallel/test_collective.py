@@ -7,7 +7,7 @@ import pytest
 from flows import BOX, both_formulations, cavity, channel, kovasznay
 
 import vempar
-from vempar import Flow, InputError, Report, Solver, Time, Velocity
+from vempar import ConvergenceError, Flow, InputError, Report, Solver, Time, Velocity
 from vempar.elements.unknowns import paper_fields
 from vempar.parallel.comm import world
 from vempar.parallel.exchange import blocks_in_order, look_up
@@ -115,6 +115,15 @@ def test_chosen_time_steps_do_not_depend_on_the_ranks(alone):
     mesh, time = vempar.mesh.quads(4), Time(0.5, tolerance=1e-3, every=0.5)
     together, single = (vempar.solve(mesh, flow, time=time, comm=comm).history for comm in (None, alone))
     assert together["time"] == pytest.approx(single["time"], rel=1e-3)
+
+
+def test_every_rank_names_the_place_where_a_solve_fails():
+    """The right end of a long box is stirred far too hard, and the rest stays nearly still."""
+    flow = Flow(1e-3, {"rest": Velocity(0, 0)}, force=(0, "where(x > 35, 1e3 * (x - 35.5), 0)"))
+    with pytest.raises(ConvergenceError, match="largest near") as failure:
+        vempar.solve(vempar.mesh.quads((72, 2), (0, 36, 0, 1)), flow, solver=Solver(continuation=False))
+    for message in world().allgather(str(failure.value)):
+        assert float(message.split("largest near (")[1].split(",")[0]) > 27
 
 
 def test_independent_solves_on_split_communicators(alone):
