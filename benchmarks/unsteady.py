@@ -17,7 +17,7 @@ RISING_AND_FALLING = settings(
 )
 # Order, size, size on the cylinder and step: the quickest found that has the drag to 1e-4, the lift
 # to 0.5 % and the pressure difference to 1 %.
-PEER = 5, 0.1, 0.02, 0.0005
+PEER = 5, 0.08, 0.015, 0.000625
 
 
 def stream(options):
