@@ -158,6 +158,14 @@ def test_a_fluid_at_rest_under_a_high_pressure_waits_for_its_inflow():
     assert solution.flux("right") == pytest.approx(1e-5)
 
 
+def test_the_free_level_of_the_pressure_does_not_run_away_after_a_restart(tmp_path):
+    (case := tmp_path / "case.toml").write_text(CASE)
+    vempar.read_case(case, ["time.end=1.22"]).solve(output=tmp_path)
+    whole = vempar.read_case(case, ["time.end=10"])
+    resumed, straight = (whole.solve(restart=restart).force("top") for restart in (tmp_path, None))
+    assert resumed == pytest.approx(straight, abs=1e-8)
+
+
 def test_a_finished_run_can_be_extended(tmp_path):
     straight = vempar.solve(MESH, PULSED, time=Time(1, step=0.05), report=REPORT)
     for end in 0.5, 1, 1:

@@ -1,10 +1,13 @@
-"""The continuation's guesses, on a path of solutions that is known."""
+"""Where Newton starts: the continuation's guesses, and the flow of a lower degree."""
 
+import io
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from flows import cavity
 
+import vempar
 from vempar import Solver
 from vempar.progress import Progress
 from vempar.solvers.continuation import Continuation, Tally
@@ -35,3 +38,21 @@ def test_the_guess_is_exact_where_the_solutions_lie_on_a_line():
     continuation = Continuation(system, engine, Solver(), Progress(), Tally(), lambda y, promising: None)
     assert continuation.climb(solution(0.1), 0.1, share=0.05) == pytest.approx(solution(1))
     assert len(misses) > 2 and max(misses[1:]) < 1e-12
+
+
+def logged_cavity(reynolds):
+    log = io.StringIO()
+    solution = vempar.solve(vempar.mesh.quads(4), cavity(reynolds), degree=5, log=log)
+    return solution.velocity((0.4, 0.7)), log.getvalue()
+
+
+@pytest.mark.parametrize(("reynolds", "is_used"), [(100, True), (2000, False)])
+def test_a_start_at_a_lower_degree_leads_to_the_same_flow(reynolds, is_used, monkeypatch):
+    plain, log = logged_cavity(reynolds)
+    assert "start at degree" not in log
+
+    monkeypatch.setattr("vempar.formulations.solenoidal.formulation._WORK_FOR_A_CHEAP_START", 1)
+    velocity, log = logged_cavity(reynolds)
+    before, after = log.split("partition:")[-2:]
+    assert "start at degree 2" in before and ("Stokes" not in after) == is_used
+    assert velocity == pytest.approx(plain, abs=1e-9)

@@ -12,6 +12,10 @@ class Evolution(System):
     """A system whose equations can be those of one step in time."""
 
     @abstractmethod
+    def anchored(self, y: Floats) -> Floats:
+        """The same flow, with zero for what the equations leave free. Extrapolated, that would run away."""
+
+    @abstractmethod
     def advance(self, time: float, rate: float, past: Floats) -> None:
         """Take the data at this time, and ∂y/∂t = rate · y − past."""
 

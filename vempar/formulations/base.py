@@ -161,6 +161,10 @@ class Formulation(ABC):
     def calibrate(self, problem: Discretisation, solvers: SolverFactory) -> None:  # noqa: B027
         """Learn from the run's first mesh what `solve` would, when a restart skips that mesh."""
 
+    def starting_degree(self, problem: Discretisation) -> int | None:
+        """A lower degree whose flow is a cheaper start than the Stokes flow, if there is one."""
+        return None
+
     @abstractmethod
     def solve(
         self, problem: Discretisation, solvers: SolverFactory, guess: Guess | None, progress: Progress

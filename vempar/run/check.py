@@ -21,7 +21,7 @@ from vempar.solvers.continuation import Tally
 
 def check(job: Job, stage: Stage, solution: Solution, report: Report, time: Time | None) -> None:
     """Add `uncertainty` to the summary, or a warning on why there is none."""
-    summary, finer = solution.summary, stage.one_degree_more()
+    summary, finer = solution.summary, stage.at_degree(stage.problem.degree + 1)
     if time is not None and not solution._record["clock"]["is_given"]:
         summary["warnings"].append(
             "the figures are not checked, since the run began from a checkpoint. Give its start as "

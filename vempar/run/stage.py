@@ -32,8 +32,8 @@ class Stage:
     def fields(self) -> tuple[Field, ...]:
         return self.formulation.fields(self.problem.degree, self.problem.flow.heat is not None)
 
-    def one_degree_more(self) -> Stage:
-        return replace(self, problem=replace(self.problem, degree=self.problem.degree + 1))
+    def at_degree(self, degree: int) -> Stage:
+        return replace(self, problem=replace(self.problem, degree=degree))
 
 
 def set_stage(

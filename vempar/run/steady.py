@@ -4,23 +4,44 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from vempar.arrays import Floats
 from vempar.assembly.state import State
 from vempar.assembly.system import System
+from vempar.errors import ConvergenceError
 from vempar.formulations.base import Guess, SolverFactory
+from vempar.results.fields import Fields
 from vempar.results.report import Report
 from vempar.run.evaluation import evaluate
 from vempar.run.job import Job
 from vempar.run.stage import Stage
-from vempar.run.starts import first_guess
+from vempar.run.starts import carried_over, first_guess
 from vempar.solvers.continuation import Continuation, Stall, Tally
+
+_START_TOLERANCE = 1e-2
 
 
 def solve_steady(job: Job, stage: Stage, guess: Guess | None, *, aside: bool = False) -> State:
     """A solve `aside` serves another, and leaves no trace in the counts or the checkpoint."""
     factory = solvers(job, stage, aside=aside, resumed=guess is not None)
-    return stage.formulation.solve(stage.problem, factory, guess or first_guess(stage), job.progress)
+    guess = guess or first_guess(stage) or _from_a_lower_degree(job, stage)
+    return stage.formulation.solve(stage.problem, factory, guess, job.progress)
+
+
+def _from_a_lower_degree(job: Job, stage: Stage) -> Guess | None:
+    """A flow that needs continuation is not used: at the lower degree it might end on another branch."""
+    degree = stage.formulation.starting_degree(stage.problem)
+    if degree is None or not job.settings.continuation:
+        return None
+    job.progress.say(f"start at degree {degree}")
+    rough = replace(job, settings=replace(job.settings, continuation=False, tolerance=_START_TOLERANCE))
+    try:
+        state = solve_steady(rough, stage.at_degree(degree), None, aside=True)
+    except ConvergenceError:
+        job.progress.say("  that did not converge; starting from the Stokes flow")
+        return None
+    return carried_over(Fields(state, stage.mesh), stage, stage.problem.part.cells)
 
 
 def solvers(job: Job, stage: Stage, *, aside: bool, resumed: bool = False) -> SolverFactory:

@@ -109,13 +109,12 @@ class Continuation:
             if abs(step) < _SMALLEST_STEP * max(level, 1e-3):
                 break
             self.progress.say(f"  {iteration.reason}; raising the load in a smaller step")
-        turbulence = f" At Re {self.system.reynolds:.2g} a real flow is likely to be turbulent."
+        reynolds = self.system.reynolds
+        doubt = f" At Re {reynolds:.2g} a real flow is probably turbulent." * (reynolds >= LAMINAR_REYNOLDS)
         stall = Stall(
             f"the continuation stalled at {100 * level:.3g} % of the case's load: {iteration.reason}. "
             f"{self._worst(reached)} Refine the mesh there or raise the degree{self.system.advice}. "
-            "If no steady flow exists, solve in time: add a [time] section."
-            + turbulence
-            * (self.system.reynolds >= LAMINAR_REYNOLDS)
+            f"If no steady flow exists, solve in time: add a [time] section.{doubt}"
         )
         stall.y, self.system.level = y, level
         raise stall

@@ -98,7 +98,8 @@ class Iteration:
         if self.frozen:
             wanted = self.stale or self._contraction > _SLOWEST_CONTRACTION
         else:
-            share = min(_SLOWING * self._contraction, 1) ** self.patience
+            steps = min(self.patience, (self.max_steps - self.steps) // 2)
+            share = min(_SLOWING * self._contraction, 1) ** steps
             wanted = not self.steps or share * self.norms[-1] > self.target
         self.stale, self._reusing = False, not wanted
         self.jacobians += wanted

@@ -157,7 +157,7 @@ class Stepper:
     def _solve(self, time: float) -> tuple[Floats, Iteration]:
         rate = self._set_step(time, self.clock.times, self.levels)
         stale = abs(rate - self._rate) > 0.1 * rate or self._wasted > _BREAK_EVEN
-        y, iteration = self._iterate(self._guess(time), frozen=True, stale=stale)
+        y, iteration = self._iterate(self._system.anchored(self._guess(time)), frozen=True, stale=stale)
         if iteration.outcome is not Outcome.CONVERGED:
             y, iteration = self._iterate(self.levels[0], frozen=False)
         if iteration.jacobians:

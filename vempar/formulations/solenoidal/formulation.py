@@ -8,6 +8,7 @@ from vempar.arrays import Floats, Ints
 from vempar.assembly.state import State
 from vempar.domain.boundary_data import BoundaryData
 from vempar.elements.basis import dimension
+from vempar.elements.unknowns import CELL
 from vempar.errors import InputError
 from vempar.formulations.base import Discretisation, Formulation, Guess, SolverFactory
 from vempar.formulations.solenoidal.estimator import SolenoidalEstimator
@@ -18,6 +19,9 @@ from vempar.problem.flow import Flow
 from vempar.problem.weights import Weights
 from vempar.progress import Progress
 from vempar.solvers.settings import Solver
+
+# Cells times the square of their polynomials. Below this, a solve's fixed costs outweigh its Jacobians.
+_WORK_FOR_A_CHEAP_START = 30_000
 
 
 class Solenoidal(Formulation):
@@ -45,6 +49,11 @@ class Solenoidal(Formulation):
         return [
             f"{key!r} has no effect on the solenoidal formulation" for key, is_set in idle.items() if is_set
         ]
+
+    def starting_degree(self, problem: Discretisation) -> int | None:
+        work = problem.part.whole_counts[CELL] * dimension(problem.degree) ** 2
+        pays = problem.flow.convection and problem.degree >= 3 and work >= _WORK_FOR_A_CHEAP_START
+        return (problem.degree - 1) // 2 if pays else None
 
     def solve(
         self, problem: Discretisation, solvers: SolverFactory, guess: Guess | None, progress: Progress

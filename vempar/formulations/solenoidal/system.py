@@ -56,11 +56,13 @@ class SolenoidalSystem(Evolution):
         solid, rate = solid_cells(part.mesh, flow._solids), 1.5 / step if step else 0.0
         setting = Setting(flow, layout, self._materials, self.conditions, solid, time, rate, weight)
         is_large = layout.whole_size >= _LARGE
-        self.ordering, self.patience = (None, 3) if is_large else ("amf", 1)
+        self.ordering = None if is_large else "amf"
+        # The higher the degree, the dearer a Jacobian is beside a residual.
+        self.patience = 8 if problem.degree >= 4 else 3 if is_large or problem.degree == 3 else 1
         spaces = Spaces.on(part.mesh, problem.degree, frugal=is_large and step is None)
         super().__init__(layout, lambda: [SolenoidalBlock(cells, setting) for cells in spaces])
-        anchors = np.flatnonzero(np.isin(part.cells, boundary.anchors[boundary.closed_pieces]))
-        self.gauge = Pin(layout, layout.numbering.indices("pressure", CELL, anchors)[:, 0, 0])
+        self._anchors = np.flatnonzero(np.isin(part.cells, boundary.anchors[boundary.closed_pieces]))
+        self.gauge = Pin(layout, layout.numbering.indices("pressure", CELL, self._anchors)[:, 0, 0])
         self.nonlinear, self.evolving = flow.convection or flow.heat is not None, step is not None
         self.buoyant = flow.heat is not None and not self._materials.vanishes("buoyancy")
         self._reynolds_per_speed = flow._inertia * problem.width / flow.viscosity
@@ -121,6 +123,13 @@ class SolenoidalSystem(Evolution):
             u = block.unknowns.jets(block.physical(x, z))["velocity"].value
             means[block.cell_ids] = u[:, block.spaces.on_edges]
         return means
+
+    def anchored(self, y: Floats) -> Floats:
+        boundary, span, y = self.problem.boundary, self.layout.spans["pressure"], y.copy()
+        pieces, scale = boundary.piece_of(self.layout.part.cells), self.owned_scale[span]
+        own = np.bincount(pieces[self._anchors], (y[span] / scale)[self._anchors], len(boundary.anchors))
+        y[span] -= total(self.comm, own.astype(float))[pieces] * scale * (pieces >= 0)
+        return y
 
     def advance(self, time: float, rate: float, past: Floats) -> None:
         pasts = [block.unknowns.jets(block.physical(x, z)) for block, x, z in self.split(past)]
