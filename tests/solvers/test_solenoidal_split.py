@@ -105,6 +105,16 @@ def test_every_kind_of_flow(name):
     assert checked(mesh(), flow, degree=2) <= most
 
 
+def test_saving_memory_on_a_large_mesh_changes_no_figure(monkeypatch):
+    def figures():
+        solution = vempar.solve(quads(8), HEATED_BLOCK, degree=2, solver=split())
+        return np.r_[solution.force("rest"), solution.heat_flow("left"), solution.velocity([(0.7, 0.6)])[0]]
+
+    plain = figures()
+    monkeypatch.setattr("vempar.formulations.solenoidal.system._LARGE", 0)
+    assert figures() == pytest.approx(plain, rel=1e-7)
+
+
 def test_a_curved_wall():
     case = vempar.read_case("cylinder", ['solver.method="fieldsplit"', "scheme.degree=3"], mesh="cylinder:64")
     solution = case.solve()

@@ -68,8 +68,16 @@ class CellBasis:
         self.in_basis = np.asarray(np.linalg.qr(raw * np.sqrt(self.weights)[..., None], mode="r"))
         self.in_basis *= np.sign(np.diagonal(self.in_basis, axis1=1, axis2=2))[..., None]
         self.coefficients = np.linalg.inv(self.in_basis)
-        self.values = raw @ self.coefficients
+        self._values: Floats | None = raw @ self.coefficients
         self._largest_table = _LARGEST_TABLE
+
+    @property
+    def values(self) -> Floats:
+        return self.at(self.points) if self._values is None else self._values
+
+    def forget_values(self) -> None:
+        """Form them anew at each use."""
+        self._values = None
 
     def economise(self) -> None:
         """Trade a little time for memory: make no table of products, and forget what can be formed again."""
@@ -107,10 +115,11 @@ class CellBasis:
         elif self.tabulates(size):
             result = transpose(polynomials) @ self._triples[:, :, :rows].reshape(count, size, -1)
         else:
-            shapes = transpose(self.values).copy()
+            values = self.values
+            shapes = transpose(values).copy()
             samples = transpose(polynomials) @ shapes[:, :size] * self.weights[:, None]
             result = (samples[:, :, None] * shapes[:, None, :rows]).reshape(count, components * rows, -1)
-            result = result @ self.values
+            result = result @ values
         return result.reshape(count, components, rows, self.m1)
 
     def tabulates(self, size: int) -> bool:

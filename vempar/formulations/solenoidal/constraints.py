@@ -6,6 +6,7 @@ constraints, and C x = targets takes the rows that Π leaves empty. The unknowns
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints, apply, transpose
 from vempar.domain.boundary import Kind
 from vempar.elements.basis import monomials
+from vempar.elements.edges import edge_projector
 from vempar.elements.unknowns import EDGE, POINT
 from vempar.elements.velocity_space import edge_nodes
 from vempar.formulations.solenoidal.conditions import Conditions
@@ -49,6 +51,13 @@ class Contact:
         self.nodes = edge_nodes(spaces.basis.sides, spaces.basis.degree)[self.edge_sides]
         is_wall = (boundary.edges[edges.places] == part.ids[EDGE][batch.edges]) & (edges.kinds < 0)
         self.facing = (is_wall & (boundary.kinds[edges.places] == Kind.VELOCITY))[self.cells]
+
+    @cached_property
+    def traces(self) -> Floats:
+        """(e, k + 2, m₁) the basis's `traces` on the edges of the boundary alone."""
+        degree = self._spaces.basis.degree
+        fractions, projector = edge_projector(degree + 1, degree + 2)
+        return projector @ self.basis_at(np.arange(len(self.nodes)), fractions, np.zeros(1))[1][:, 0]
 
     def marked(self, edges: Bools) -> Bools:
         """(n, d) which of the batch's edges are among these (b,) of the boundary."""

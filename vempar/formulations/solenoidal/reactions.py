@@ -88,7 +88,7 @@ class Reactions:
             fluxes[..., 2:] = block.heat.flux[cells] @ terms.parts["temperature"].value[cells]
         tractions = (normals @ fluxes.reshape(len(cells), m, 2, 3))[:, :, 0]
         tractions[..., :2] -= pressure[cells, :, None] * normals[:, 0]
-        parts = self._nodal.T @ spaces.basis.traces[cells, contact.edge_sides, :, :m] @ tractions
+        parts = self._nodal.T @ contact.traces[..., :m] @ tractions
         parts[:, 1:-1] = rows[cells[:, None], contact.nodes[:, 1:-1]]
         self._parts[places], self._velocities[places] = parts, u[cells[:, None], contact.nodes]
 

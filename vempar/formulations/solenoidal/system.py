@@ -59,7 +59,8 @@ class SolenoidalSystem(Evolution):
         self.ordering = None if is_large else "amf"
         # The higher the degree, the dearer a Jacobian is beside a residual.
         self.patience = 8 if problem.degree >= 4 else 3 if is_large or problem.degree == 3 else 1
-        spaces = Spaces.on(part.mesh, problem.degree, frugal=is_large and step is None)
+        self._frugal = is_large and step is None
+        spaces = Spaces.on(part.mesh, problem.degree, frugal=self._frugal)
         super().__init__(layout, lambda: [SolenoidalBlock(cells, setting) for cells in spaces])
         self._anchors = np.flatnonzero(np.isin(part.cells, boundary.anchors[boundary.closed_pieces]))
         self.gauge = Pin(layout, layout.numbering.indices("pressure", CELL, self._anchors)[:, 0, 0])
@@ -78,6 +79,12 @@ class SolenoidalSystem(Evolution):
         from vempar.formulations.solenoidal.split.preconditioner import AugmentedSplit
 
         return AugmentedSplit
+
+    def spare_memory(self) -> None:
+        """Give up more speed for memory, for a solver that was chosen to save it."""
+        if self._frugal:
+            for block in self.blocks:
+                block.spaces.basis.forget_values()
 
     def shift(self) -> Floats:
         shift = np.zeros(self.layout.size)

@@ -79,6 +79,7 @@ class AugmentedSplit(Preconditioner):
         self.description = "field split with the augmented Lagrangian"
         # The penalty makes the block regular, and a pin would leave one tiny eigenvalue to find.
         system.unpin()
+        system.spare_memory()
         self._solvers: list[Substructuring] = []
         self._owned: list[Any] = []
         self._on_trial, self._digits = False, 0.0
