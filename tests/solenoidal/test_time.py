@@ -253,7 +253,7 @@ def test_a_run_that_ends_before_its_statistics_begin_says_so():
         MESH, cavity(1), time=Time(0.2, step=0.1), report=Report(forces=["top"], since=5)
     ).summary
     assert summary["statistics"]["forces"]["top"]["mean"] == summary["forces"]["top"]
-    assert "before 'report.since'" in summary["warnings"][-1]
+    assert sum("before 'report.since'" in warning for warning in summary["warnings"]) == 1
 
 
 def test_a_step_that_is_too_long_is_warned_of():

@@ -126,7 +126,8 @@ def test_command_line_beats_the_case_and_the_matrix_is_exactly_preallocated():
 @pytest.mark.parametrize("method", ["direct", "fieldsplit"])
 def test_a_solve_leaves_nothing_to_the_garbage_collector(formulation, method):
     def systems():
-        return sum(System in type(found).__mro__ for found in gc.get_objects())
+        # Not a count: the solve may also free what an earlier test's failed solve left with PETSc.
+        return {found for found in gc.get_objects() if System in type(found).__mro__}
 
     gc.collect()
     gc.disable()
