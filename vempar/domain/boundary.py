@@ -126,7 +126,8 @@ class Boundary:
             edges = members[~self.arcs[members].any(axis=(1, 2))]
             _, before, after = np.intersect1d(self.ends[edges, 1], self.ends[edges, 0], return_indices=True)
             turns = np.linalg.norm(units[edges[before]] - units[edges[after]], axis=1)
-            names += [name] * (np.count_nonzero((turns > 1e-3) & (turns < 0.6)) >= _FACETS)
+            if np.count_nonzero((turns > 1e-3) & (turns < 0.6)) >= _FACETS:
+                names.append(name)
         return names
 
     def of(self, batch: Batch, edge_ids: Ints) -> CellBoundary:
