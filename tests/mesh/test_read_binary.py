@@ -2,10 +2,12 @@
 
 import struct
 
+import h5py
 import meshio
 import numpy as np
 import pytest
 from scipy.io import savemat
+from support import ROOT
 
 from vempar.errors import InputError
 from vempar.mesh.formats import read
@@ -55,6 +57,39 @@ def test_med_groups_name_the_edges(tmp_path):
     source.cell_tags = {-1: ["left", "walls"], -2: ["fluid"]}
     meshio.write(tmp_path / "a.med", source)
     check(tmp_path / "a.med", ["left", "walls"])
+
+
+@pytest.mark.parametrize(("minor", "shown"), [(3, "2.3"), (2, "2.2"), (1, "2.1"), (None, "2.x")])
+def test_an_old_med_file_is_told_its_version(tmp_path, minor, shown):
+    (tmp_path / "a.med").write_bytes((ROOT / "tests/data/meshes/refused/version-2.3.med").read_bytes())
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        if minor is None:
+            del file["INFOS_GENERALES"]
+        else:
+            file["INFOS_GENERALES"].attrs["MIN"] = minor
+    with pytest.raises(
+        InputError, match=f"in MED {shown}, and MED 2.x is not read. Save it as MED 3 or later"
+    ):
+        read(tmp_path / "a.med")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda mesh, step: step["MAI"].move("TR3", "POG"), r"types \['POG'\].*triangles and quadrilaterals"),
+        (lambda mesh, step: step["MAI"].move("TR3", "POE"), "3D"),
+        (lambda mesh, step: (mesh.attrs.modify("TYP", 1), step.pop("MAI")), "structured MED grid"),
+        (lambda mesh, step: mesh.file.pop("ENS_MAA"), "holds no mesh"),
+        (lambda mesh, step: step.pop("NOE"), "damaged"),
+    ],
+)
+def test_a_med_file_is_refused_for_its_true_cause(tmp_path, change, cause):
+    meshio.write(tmp_path / "a.med", meshio.Mesh(POINTS, [("triangle", TRIANGLES)]))
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        [mesh] = file["ENS_MAA"].values()
+        change(mesh, *mesh.values())
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path / "a.med")
 
 
 @pytest.mark.parametrize("order", "<>")

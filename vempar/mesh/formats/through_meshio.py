@@ -29,6 +29,9 @@ _MEDIT_SOLIDS = ("tetrahedra", "hexahedra", "prisms", "pyramids")
 # Those of second order are added to its mesh afterwards. Keyword: meshio's cell type, nodes.
 _MEDIT_CURVED = {"edgesp2": ("line3", 3), "trianglesp2": ("triangle6", 6), "quadrilateralsq2": ("quad9", 9)}
 _MED_WITHOUT_MIDDLE = {"TR7": "TR6", "QU9": "QU8"}
+_MED_PLANE_CELLS = {"PO1", "SE2", "SE3", "TR3", "TR6", "QU4", "QU8", *_MED_WITHOUT_MIDDLE}
+_MED_SOLIDS = {"TE4", "T10", "HE8", "H20", "H27", "PY5", "P13", "PE6", "P15", "P18", "O12", "POE"}
+_MED_STRUCTURED = 1
 
 
 def read_medit(data: bytes) -> Draft:
@@ -94,11 +97,11 @@ def _medit_draft(mesh: Any, ended: bool) -> Draft:
 def read_med(data: bytes) -> Draft:
     try:
         mesh = _load("med", _plain_med(data))[0]
-    except KeyError as error:
-        raise InputError(
-            f"meshio cannot read this MED file ({str(error)[:60]}). "
-            "Save it with triangles and quadrilaterals only, or as .msh or .vtu."
-        ) from None
+    except InputError:
+        raise
+    except Exception:
+        _explain_med(data)
+        raise
     draft, pairs = _draft(mesh), _lines(mesh)
     on_lines, on_cells = (_tags(mesh, "cell_tags", dimension) for dimension in (1, 2))
     for family, groups in mesh.cell_tags.items():
@@ -110,6 +113,36 @@ def read_med(data: bytes) -> Draft:
             if (chosen := on_cells == family).any():
                 draft.add_region(name, np.flatnonzero(chosen))
     return draft
+
+
+def _explain_med(data: bytes) -> None:
+    """Raise the reason why meshio failed, if the file is whole and only of a kind that it does not read."""
+    import h5py
+
+    with h5py.File(io.BytesIO(data), "r") as file:
+        version = file["INFOS_GENERALES"].attrs if "INFOS_GENERALES" in file else file.attrs
+        meshes = list(file.get("ENS_MAA", {}).values())
+        # Before MED 3 a mesh held its nodes itself, and not in a time step.
+        if version.get("MAJ", 2 if any("NOE" in mesh for mesh in meshes) else 3) < 3:
+            number = f"{int(version.get('MAJ', 2))}.{version.get('MIN', 'x')}"
+            raise InputError(
+                f"it is in MED {number}, and MED 2.x is not read. Save it as MED 3 or later, "
+                "in Salome or with the MED library's medimport."
+            )
+        if not meshes:
+            raise InputError("it holds no mesh. Export the mesh itself, and not only fields on it.")
+        if meshes[0].attrs.get("TYP") == _MED_STRUCTURED:
+            raise InputError(
+                "it is a structured MED grid, which is not read. Save it as an unstructured mesh."
+            )
+        kinds = {kind for step in meshes[0].values() for kind in step.get("MAI", ())}
+    if kinds & _MED_SOLIDS:
+        raise three_dimensional()
+    if unread := sorted(kinds - _MED_PLANE_CELLS):
+        raise InputError(
+            f"it has cells of the MED types {unread[:6]}, which are not read. "
+            "Save it with triangles and quadrilaterals only, or as .vtu."
+        )
 
 
 def _plain_med(data: bytes) -> bytes:
