@@ -163,3 +163,10 @@ def test_facets_are_found_by_their_points_or_named(tmp_path):
     ):
         with pytest.raises(InputError, match=f"facets .*{name}.xdmf.*{cause}"):
             read(tmp_path / "mesh.xdmf", facets=tmp_path / f"{name}.xdmf")
+
+
+@pytest.mark.parametrize("kind", ["CAX3", "DCAX3", "CGAX3H", "CPE3"])
+def test_axisymmetric_elements_of_abaqus_give_a_warning(tmp_path, kind):
+    (tmp_path / "a.inp").write_text(f"*Node\n1, 0, 0\n2, 1, 0\n3, 0, 1\n*Element, type={kind}\n1, 1, 2, 3\n")
+    warnings = " ".join(read(tmp_path / "a.inp").warnings)
+    assert (f"axisymmetric, with elements of type '{kind}'" in warnings) == (kind != "CPE3")

@@ -14,7 +14,7 @@ import numpy as np
 from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
 from vempar.mesh.formats.abaqus_cards import PLANE, Card, Scopes, cards_in, with_includes
-from vempar.mesh.formats.draft import Draft, Labels, branches, joined
+from vempar.mesh.formats.draft import AXISYMMETRIC, Draft, Labels, branches, joined
 from vempar.mesh.formats.polygon_lists import check_uncounted_cells, point_rows
 from vempar.mesh.formats.scanning import damaged, integers, three_dimensional, truncated
 
@@ -37,6 +37,7 @@ def read_abaqus(data: bytes, path: Path) -> Draft:
     points = point_rows([row[1:] for row in node_rows]) + _translation(cards)
 
     blocks, cell_labels, line_labels, line_ends = [], [], [], []
+    axisymmetric = ""
     for card in cards:
         kind = card.options.get("type", "").upper()
         if card.keyword != "element" or not card.rows or _POINT.match(kind):
@@ -52,6 +53,8 @@ def read_abaqus(data: bytes, path: Path) -> Draft:
             raise truncated(f"elements of type {kind}")
         table = numbers.reshape(-1, width)
         if plane:
+            if "AX" in kind:
+                axisymmetric = kind
             cell_labels.append(table[:, 0])
             blocks.append((nodes(table[:, 1:]), *_SHAPES[width - 1]))
         else:
@@ -59,6 +62,8 @@ def read_abaqus(data: bytes, path: Path) -> Draft:
             line_ends.append(nodes(table[:, [1, -1]]).ravel())
 
     draft = Draft.of_blocks(points, blocks)
+    if axisymmetric:
+        draft.warnings.append(AXISYMMETRIC.format(sign=f"with elements of type {axisymmetric!r}"))
     if blocks:
         _name(draft, cards, nodes, joined(cell_labels), joined(line_labels), joined(line_ends))
         # Line elements all round the cells show that none is missing.

@@ -13,6 +13,10 @@ from vempar.mesh.formats.scanning import damaged
 from vempar.mesh.repair.soup import next_corners, pair_keys
 
 SKFEM_PREFIX = "skfem:"
+AXISYMMETRIC = (
+    "The file is axisymmetric, {sign}, but vempar solves plane flow. "
+    "The figures will be those of a plane section per unit depth, not of a body of revolution."
+)
 _SAME_POINT = 1e-7
 _NAMELESS_PERIODIC = (
     "The file marks sides as periodic that have no names of their own. They are not joined by that: "
@@ -30,6 +34,7 @@ class Draft:
         lines: name to vertex pairs, on the boundary or inside.
         regions: name to cells.
         midside: (corners,) which vertices are nodes inside a side of a higher-order element.
+        known_fault: what to tell the user if the repairs refuse the cells, where the reader knows the cause.
     """
 
     points: Floats
@@ -42,6 +47,7 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     midside: Bools | None = None
+    known_fault: str = ""
 
     @classmethod
     def of_elements(cls, points: Floats, nodes: Ints, starts: Ints, corners: Ints, orders: Ints) -> Draft:

@@ -76,6 +76,11 @@ def read(path: PathLike, *, facets: PathLike | None = None) -> Mesh:
                 draft.points = upright(draft.points, draft.vertices, draft.notes)
                 draft.drop_filling()
                 resolve_midsides(draft)
+        return _repaired(draft)
+
+
+def _repaired(draft: Draft) -> Mesh:
+    try:
         return from_flat_cells(
             draft.points,
             draft.sizes,
@@ -87,6 +92,10 @@ def read(path: PathLike, *, facets: PathLike | None = None) -> Mesh:
             notes=draft.notes,
             warnings=draft.warnings,
         )
+    except InputError:
+        if draft.known_fault:
+            raise InputError(draft.known_fault) from None
+        raise
 
 
 def _read_msh(data: bytes, path: Path) -> Draft:

@@ -14,6 +14,9 @@ from vempar.mesh.repair.contacts import TOUCHING, batches, near_pairs, seen_from
 from vempar.mesh.repair.soup import Soup
 from vempar.mesh.repair.validity import straddles
 
+_MEND = "Remove a repeated cell, move the points of a folded one, or make the mesh again."
+_MEND_FREE_EDGES = f"{_MEND} Blocks that meet on a curve need the same points on it."
+
 
 def require_one_cell_a_side(soup: Soup) -> None:
     """Refuse two cells on the same side of an edge: a repeated cell, or one folded over its neighbour."""
@@ -26,7 +29,7 @@ def require_one_cell_a_side(soup: Soup) -> None:
             # A folded cell clashes with all its neighbours, so the cell with most clashes is the one to name.
             worst = (cells == np.bincount(cells.ravel()).argmax()).any(axis=1).argmax()
             edge = first[same][worst]
-            raise _overlap(cells[worst], soup.positions[edge] + soup.vectors[edge] / 2)
+            raise _overlap(cells[worst], soup.positions[edge] + soup.vectors[edge] / 2, _MEND)
 
 
 def require_no_overlap(soup: Soup) -> None:
@@ -44,22 +47,19 @@ def require_no_overlap(soup: Soup) -> None:
             places.append(along[touches])
         if crossing.any():
             longer, shorter = (side[crossing][0] for side in pair)
-            raise _overlap(soup.cells[[longer, shorter]], soup.positions[shorter])
+            raise _overlap(soup.cells[[longer, shorter]], soup.positions[shorter], _MEND_FREE_EDGES)
 
     probes = _probes(soup, np.concatenate(edges), np.concatenate(places))
     start, end = soup.positions[free], soup.points[soup.ends[free]]
     for probe in probes[_winding_numbers(start, end, probes) > 1]:
         turns = soup.sum_by_cell(_ray_crossings(soup.positions - probe, soup.points[soup.ends] - probe))
         if len(cells := np.flatnonzero(turns)) > 1:
-            raise _overlap(cells, probe)
+            raise _overlap(cells, probe, _MEND_FREE_EDGES)
 
 
-def _overlap(cells: Ints, point: Floats) -> InputError:
+def _overlap(cells: Ints, point: Floats, mend: str) -> InputError:
     first, second = np.sort(cells[:2])
-    return InputError(
-        f"cell {first} and cell {second} (counted from 0) overlap near {place(point)}. "
-        "Remove a repeated cell, move the points of a folded one, or make the mesh again."
-    )
+    return InputError(f"cell {first} and cell {second} (counted from 0) overlap near {place(point)}. {mend}")
 
 
 def _probes(soup: Soup, edges: Ints, places: Floats) -> Floats:
