@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from vempar.arrays import Floats, Ints, offsets_of
 from vempar.errors import InputError
 from vempar.mesh.formats.draft import AXISYMMETRIC, Draft, Labels, branches, joined
+from vempar.mesh.formats.fluent_sections import Section, sections_in
 from vempar.mesh.formats.nonconformal import note_interfaces
-from vempar.mesh.formats.scanning import Array, damaged, decode, floats, three_dimensional, truncated
+from vempar.mesh.formats.scanning import damaged, decode, three_dimensional, truncated
 
 _READ = _NODES, _CELLS, _FACES, _PERIODIC, _CELL_TREE, _FACE_TREE = 10, 12, 13, 18, 58, 59
-# A leading 20, 30 or 40 marks a binary section. Its header is hexadecimal, and a body may follow.
-_SECTION = re.compile(
-    rb"\(\s*([234]0)?(10|12|13|18|58|59)\s*\(((?:\s*\b[0-9a-fA-F]+\b){4,6})\s*\)\s*([()]|E|\Z)"
-)
 _ZONE = re.compile(rb"\(\s*(?:39|45)\s*\(\s*(\d+)\s+([a-zA-Z][\w-]*)\s+([^\s()]+)")
 _AXIS_SETTING = re.compile(rb"\(\s*rp-axi\?\s+(?:\.\s+)?#([tf])\s*\)")
 _INTERIOR, _WALL, _SHADOW, _PERIODIC_FACES, _SLIDING, _PARENT_FACES, _AXIS = 2, 3, 8, 12, 24, 31, 37
@@ -28,36 +23,9 @@ _DEAD, _PARENTS = 0, 32
 _CORNERS = {1: 3, 3: 4}
 
 
-class _Section(NamedTuple):
-    """Most headers are a zone, its first and last index, its type, and the shape of its members."""
-
-    number: int
-    header: list[int]
-    body: bytes
-    binary: bool
-
-    @property
-    def labels(self) -> Ints:
-        return np.arange(self.header[1], self.header[2] + 1)
-
-    def table(self, width: int, kind: str = "i") -> Array:
-        rows, part = self.header[2] - self.header[1] + 1, f"section {self.number} of zone {self.header[0]}"
-        if self.binary:
-            size, rest = divmod(len(self.body), max(rows * width, 1))
-            if rest or size not in (4, 8):
-                raise truncated(part)
-            values = np.frombuffer(self.body, f"<{kind}{size}").astype(f"{kind}8")
-        else:
-            words = self.body.decode(errors="replace").split()
-            values = floats(words) if kind == "f" else np.array([int(word, 16) for word in words], np.int64)
-        if len(values) != rows * width:
-            raise truncated(part)
-        return values.reshape(rows, width)
-
-
 def read_fluent(data: bytes) -> Draft:
-    sections: dict[int, list[_Section]] = {index: [] for index in _READ}
-    for section in _sections(data):
+    sections: dict[int, list[Section]] = {index: [] for index in _READ}
+    for section in sections_in(data):
         sections[section.number].append(section)
     nodes, cells, faces = (
         [zone for zone in sections[index] if zone.header[0] and zone.header[2] >= zone.header[1]]
@@ -107,7 +75,7 @@ def read_fluent(data: bytes) -> Draft:
     return draft
 
 
-def _face_kind(zone: _Section, words: dict[int, str]) -> int:
+def _face_kind(zone: Section, words: dict[int, str]) -> int:
     """Some meshers give every boundary a wall's number, and its true type only as a word beside its name."""
     kind = zone.header[3] % _INTERSECTED
     if kind == _WALL:
@@ -115,7 +83,7 @@ def _face_kind(zone: _Section, words: dict[int, str]) -> int:
     return kind
 
 
-def _dead_zones(cells: list[_Section], words: dict[int, str]) -> list[_Section]:
+def _dead_zones(cells: list[Section], words: dict[int, str]) -> list[Section]:
     """The cell zones that Fluent skips. A writer that gives every zone the type 0 means nothing by it."""
     zones = [zone for zone in cells if zone.header[3] != _PARENTS]
     called_dead = [zone for zone in zones if words.get(zone.header[0]) == "dead"]
@@ -129,7 +97,7 @@ def _dead_zones(cells: list[_Section], words: dict[int, str]) -> list[_Section]:
     return called_dead
 
 
-def _redundant_zones(faces: list[_Section], kinds: dict[int, int]) -> list[int]:
+def _redundant_zones(faces: list[Section], kinds: dict[int, int]) -> list[int]:
     """The zones whose faces lie on others: parents of divided faces, and the pieces of an interface's."""
     zones = [zone for zone, kind in kinds.items() if kind == _PARENT_FACES]
     if any(zone.header[3] == _SLIDING for zone in faces):
@@ -158,27 +126,7 @@ def _listed(zones: list[int], names: dict[int, str]) -> list[str]:
     return [names.get(zone, str(zone)) for zone in zones[:6]]
 
 
-def _sections(data: bytes) -> Iterator[_Section]:
-    position = 0
-    while match := _SECTION.search(data, position):
-        index, binary, position, body = int(match[2]), bool(match[1]), match.end(), b""
-        if match[4] == b"(":
-            end = data.find(b"End of Binary Section" if binary else b")", position)
-            if end < 0:
-                raise truncated(f"section {index}")
-            body, position = data[position:end], end
-            body = _without_line_breaks(body.rpartition(b")")[0]) if binary else body.strip()
-        yield _Section(index, [int(word, 16) for word in match[3].split()], body, binary)
-
-
-def _without_line_breaks(body: bytes) -> bytes:
-    """Some writers put a line break before or after binary numbers, which fill whole words of 4 bytes."""
-    if len(body) % 4:
-        body = body[2:] if body.startswith(b"\r\n") else body.removeprefix(b"\n")
-    return body[: len(body) // 4 * 4]
-
-
-def _points(zones: list[_Section], data: bytes) -> tuple[Labels, Floats]:
+def _points(zones: list[Section], data: bytes) -> tuple[Labels, Floats]:
     if not zones:
         raise damaged("it has no nodes, and may be truncated")
     stated = re.search(rb"\(\s*2\s+([23])\s*\)", data)
@@ -188,7 +136,7 @@ def _points(zones: list[_Section], data: bytes) -> tuple[Labels, Floats]:
 
 
 def _from_listed_cells(
-    points: Floats, position_of: Labels, zones: list[_Section], dead: list[_Section], total: int
+    points: Floats, position_of: Labels, zones: list[Section], dead: list[Section], total: int
 ) -> Draft:
     """meshio writes no faces, and lists the nodes of each cell."""
     if not all(zone.body and zone.header[-1] for zone in zones):
@@ -202,7 +150,7 @@ def _from_listed_cells(
     return Draft.of_blocks(points, [(position_of(table), table.shape[1], 1) for table in tables])
 
 
-def _face_rows(zone: _Section) -> Ints:
+def _face_rows(zone: Section) -> Ints:
     """(n, 4) two nodes, and the cells on either side or 0. Mixed zones begin each row with its node count."""
     shape = [*zone.header, 0][4]
     if shape == 2:
@@ -214,7 +162,7 @@ def _face_rows(zone: _Section) -> Ints:
     return zone.table(5)[:, 1:]
 
 
-def _divided(trees: list[_Section]) -> Ints:
+def _divided(trees: list[Section]) -> Ints:
     if any(tree.header[1] - tree.header[0] > len(tree.body) for tree in trees):
         raise truncated("tree of divided cells")
     return joined([np.arange(tree.header[0], tree.header[1] + 1) for tree in trees])
