@@ -7,6 +7,8 @@ import platform
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from vempar.domain.boundary import Boundary
 from vempar.domain.well_posed import require_steady_solution
 from vempar.elements.unknowns import Field
@@ -71,7 +73,7 @@ def _survey(
         f"the curve {name!r} inside the fluid has no condition, so the flow passes through it. If it is a "
         f"wall, give [boundary.{name}] a velocity; if not, naming it in report.fluxes ends this warning."
         for name in boundary.sections
-        if name not in (*request.report.fluxes, *mesh.regions) and not name.isdecimal()
+        if name not in request.report.fluxes and not name.isdecimal() and not _outlines_region(mesh, name)
     ]
     return boundary, {
         "cells": mesh.n_cells,
@@ -83,6 +85,12 @@ def _survey(
         "mesh_hash": mesh.fingerprint,
         "warnings": boundary.warnings + open_curves,
     }
+
+
+def _outlines_region(mesh: Mesh, name: str) -> bool:
+    """Whether the curve is a region's own outline, or a side of it."""
+    outlines = [edges for region, edges in mesh.interfaces.items() if region in mesh.regions]
+    return any(np.isin(mesh.interfaces[name], edges).all() for edges in outlines)
 
 
 def _require_memory(formulation: Formulation, mesh: Mesh, degree: int, share: float) -> None:
