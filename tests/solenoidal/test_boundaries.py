@@ -279,9 +279,10 @@ def test_the_mixed_formulation_refuses_what_it_lacks_and_notes_a_curve():
 def test_doubtful_boundaries_are_warned_of():
     mesh = CHANNEL._with(periodic=[("left", "right")])
     flow = Flow(1, {"top": Velocity(0, 0, where="0.5 < x < 1.5"), "rest": WALL})
-    outside, unjoined = vempar.solve(mesh, flow).summary["warnings"]
+    outside, unjoined, snapped = vempar.solve(mesh, flow).summary["warnings"]
     assert "outside the mesh's own boundary 'top'" in outside
     assert 'periodic = "right"' in unjoined
+    assert "from the nearest vertex" in snapped
 
 
 def test_a_name_with_an_apostrophe_can_be_set():

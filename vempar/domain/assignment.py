@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints
+from vempar.domain.picking import misfits
 from vempar.errors import InputError, place, unknown_name
 from vempar.mesh.polygons import Mesh
 from vempar.problem import data
@@ -19,15 +20,14 @@ class Assignment:
         groups: the boundary edges of each name in the mesh or the flow.
         given: the edges of each condition that has data.
         joined: the pairs of names that are periodic.
-        warnings: what may not be meant as it acts.
     """
 
     def __init__(self, mesh: Mesh, flow: Flow) -> None:
-        self._mesh, self._conditions = mesh, flow._conditions
+        self._mesh, self._flow, self._conditions = mesh, flow, flow._conditions
         self._edges = np.flatnonzero(mesh.on_boundary)
         self._holder = np.full(mesh.n_edges, -1)
         self._holders: list[tuple[str, Condition]] = []
-        self.groups, self.warnings = dict(mesh.boundaries), list[str]()
+        self.groups, self._warnings = dict(mesh.boundaries), list[str]()
         self.joined: list[tuple[str, str]] = []
 
         for name, condition in self._conditions.items():
@@ -51,12 +51,17 @@ class Assignment:
         else:
             self._require_none(left[~solid_cells(mesh, flow._solids)[mesh.edge_cells[left].max(axis=1)]])
         self.given = {n: self.groups[n] for n, c in self._conditions.items() if not isinstance(c, Periodic)}
-        self.warnings += [
+        self._warnings += [
             f"the mesh's file marks {first!r} and {second!r} as periodic, but the case does not join them. "
             f'To join them, give [boundary.{first}] the key periodic = "{second}".'
             for first, second in mesh.periodic
             if {first, second} not in map(set, self.joined)
         ]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What may not be meant as it acts."""
+        return self._warnings + misfits(self._mesh, self._flow)
 
     def _picked(self, name: str, test: data.Function) -> Ints:
         mesh, key = self._mesh, f"boundary.{name}.where"
@@ -68,7 +73,7 @@ class Assignment:
                 "Widen the test: allow for round-off, as in 'x > 1 - 1e-6'."
             )
         if name in mesh.boundaries and len(others := np.setdiff1d(edges, mesh.boundaries[name])):
-            self.warnings.append(
+            self._warnings.append(
                 f"{key!r} picks {len(others)} edges outside the mesh's own boundary {name!r}, such as the "
                 f"one at {place(mesh.edge_midpoints[others[0]])}. To keep to that boundary, whose midpoints "
                 f"span {span(mesh.edge_midpoints[mesh.boundaries[name]])}, narrow the test with 'and'."

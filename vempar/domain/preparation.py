@@ -1,4 +1,7 @@
-"""The changes that a flow asks of its mesh. Cells keep their order, and a second pass changes nothing."""
+"""The changes that a flow asks of its mesh.
+
+Cells keep their order unless the mesh is `adjustable`. A second pass changes nothing.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,11 @@ import numpy as np
 
 from vempar.arrays import Floats
 from vempar.domain.assignment import Assignment, solid_cells, span
+from vempar.domain.picking import patch_tests
 from vempar.errors import InputError, place, unknown_name
 from vempar.mesh.curves import bend
 from vempar.mesh.cutting import cut
+from vempar.mesh.patches import fit_patches
 from vempar.mesh.periodic import match_sides
 from vempar.mesh.polygons import Mesh
 from vempar.problem import data
@@ -19,15 +24,17 @@ from vempar.problem.flow import Flow
 
 
 def prepare(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
-    """Mark the regions, open the inner walls, bend the `curved` ones, and match the periodic sides."""
+    """Mark regions, open inner walls, fit patches, bend `curved` walls, and match periodic sides."""
     mesh = _with_regions(mesh, flow)
     if walls := [name for name in flow.boundary if _is_inner_wall(mesh, flow, name)]:
         mesh = cut(mesh, walls)
+    if mesh.adjustable:
+        mesh = _with_patches(mesh, flow)
     mesh = with_curves(mesh, flow, curved=curved)
     for names in Assignment(mesh, flow).joined:
         groups = Assignment(mesh, flow).groups
         mesh = match_sides(mesh, groups[names[0]], groups[names[1]], names)
-    return mesh
+    return mesh._with(adjustable=False) if mesh.adjustable else mesh
 
 
 def with_curves(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
@@ -41,6 +48,24 @@ def with_curves(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
                 edges = np.union1d(edges, mesh.interfaces.get(name, edges))
             mesh = bend(mesh, edges, partial(_level, key, condition.curve), key)
     return mesh
+
+
+def _with_patches(mesh: Mesh, flow: Flow) -> Mesh:
+    if not (tests := patch_tests(flow)):
+        return mesh
+    fitted = _with_regions(fit_patches(mesh, list(tests.values())), flow)
+    # Tests such as x < 0.49 and x > 0.51 leave a gap between their true ends, and none between the edges.
+    if not _is_assignable(fitted, flow) and _is_assignable(mesh, flow):
+        return mesh
+    return fitted
+
+
+def _is_assignable(mesh: Mesh, flow: Flow) -> bool:
+    try:
+        Assignment(mesh, flow)
+    except InputError:
+        return False
+    return True
 
 
 def _level(key: str, curve: data.Function, points: Floats) -> Floats:

@@ -41,6 +41,7 @@ class Mesh:
         periodic: the pairs of boundary names that the mesh's file marks as periodic.
         notes: what was repaired or left out when the mesh was made, and does no harm.
         warnings: what was left out and could change the flow.
+        adjustable: whether a solve may fit the cells to its data, as it does those of `from_shapes`.
     """
 
     def __init__(
@@ -56,12 +57,14 @@ class Mesh:
         arcs: tuple[ArrayLike, ArrayLike] | None = None,
         periodic: Sequence[Sequence[str]] = (),
         warnings: Sequence[str] = (),
+        adjustable: bool = False,
     ) -> None:
         self.points: Floats = np.ascontiguousarray(points, dtype=np.float64)
         self.offsets: Ints = np.ascontiguousarray(offsets, dtype=np.int64)
         self.vertices: Ints = np.ascontiguousarray(vertices, dtype=np.int64)
         self.notes = tuple(notes)
         self.warnings = tuple(warnings)
+        self.adjustable = adjustable
         self.periodic = tuple((str(first), str(second)) for first, second in periodic)
 
         start, end = self.vertices, self.vertices[self._next_corner]
@@ -185,6 +188,7 @@ class Mesh:
             "arcs": (self.edges[self.curved_edges], self.arcs),
             "periodic": self.periodic,
             "warnings": self.warnings,
+            "adjustable": self.adjustable,
         }
         return Mesh(**(arguments | changes))
 

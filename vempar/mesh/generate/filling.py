@@ -124,6 +124,7 @@ def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
         arcs=(halves.pairs[is_curved], arcs[is_curved]),
         notes=domain.notes,
         warnings=domain.warnings,
+        adjustable=True,
     )
     wall_pieces = np.full(result.n_edges, -1)
     wall_pieces[result._edges_at(halves.pairs)] = pieces

@@ -1,0 +1,68 @@
+"""How well a mesh follows the patches and regions that a flow picks with `where`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from vempar.arrays import Bools, Floats
+from vempar.errors import place
+from vempar.mesh.patches import Test, find_flips
+from vempar.mesh.polygons import Mesh
+from vempar.problem import data
+from vempar.problem.flow import Flow
+
+# A patch's end is far from a vertex beyond either of these shares, of its edge and of the patch.
+_OF_THE_EDGE, _OF_THE_PATCH = 0.05, 0.01
+# A cell is tested this share of the way from each vertex to its centroid, which spares a border that grazes.
+_INWARDS = 0.15
+
+
+def patch_tests(flow: Flow) -> dict[str, Test]:
+    """The boundaries' tests, by their keys."""
+    tests = {f"boundary.{name}.where": condition.where for name, condition in flow.boundary.items()}
+    return {key: partial(_truth, key, test) for key, test in tests.items() if test is not None}
+
+
+def misfits(mesh: Mesh, flow: Flow) -> list[str]:
+    """A warning for each patch or region whose whole edges or cells are not what its test says."""
+    return [*_snapped_patches(mesh, flow), *_cut_regions(mesh, flow)]
+
+
+def _truth(key: str, test: data.Function, points: Floats) -> Bools:
+    truth = np.zeros(len(points), bool)
+    truth[data.holds(key, test, points)] = True
+    return truth
+
+
+def _snapped_patches(mesh: Mesh, flow: Flow) -> Iterator[str]:
+    for key, test in patch_tests(flow).items():
+        flips = find_flips(mesh, [test])
+        lengths = mesh.edge_lengths[flips.edges]
+        misses = flips.misses * lengths
+        if len(
+            far := np.flatnonzero(misses > np.minimum(_OF_THE_EDGE * lengths, _OF_THE_PATCH * flips.widths))
+        ):
+            worst = far[misses[far].argmax()]
+            yield (
+                f"{key!r} ends at {place(flips.points(mesh)[worst])}, which is {misses[worst]:.2g} from the "
+                "nearest vertex. The patch has whole edges, so its end is off by that much, and no "
+                "uncertainty shows it. Give the mesh a vertex there, or move the test's end to one."
+            )
+
+
+def _cut_regions(mesh: Mesh, flow: Flow) -> Iterator[str]:
+    for name, region in flow.regions.items():
+        if region.where is None or not region._has_data:
+            continue
+        key, cells = f"region.{name}.where", np.repeat(np.arange(mesh.n_cells), mesh.cell_sizes)
+        points = (1 - _INWARDS) * mesh.points[mesh.vertices] + _INWARDS * mesh.centroids[cells]
+        differs = _truth(key, region.where, points) != _truth(key, region.where, mesh.centroids)[cells]
+        if len(cut := np.unique(cells[differs])):
+            yield (
+                f"the border of {key!r} cuts through {len(cut):,} cells, such as the one at "
+                f"{place(mesh.centroids[cut[0]])}. The region has whole cells, so its border is ragged, and "
+                "no uncertainty shows it. Give it as a shape with region = true, or let the mesh follow it."
+            )
