@@ -16,6 +16,7 @@ from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes
 from vempar.mesh.chains import chains
 from vempar.mesh.periodic import Twins, identify
 from vempar.mesh.polygons import Mesh
+from vempar.problem import data
 from vempar.problem.flow import Flow
 
 
@@ -41,6 +42,7 @@ class Boundary:
         arcs: (b, 9, 2) as in `Mesh`; zero on straight edges.
         kinds: (b,) the `Kind` of each.
         outer: (b,) whether it lies on the mesh's boundary.
+        resting: (b,) whether it is a solid's face that is at rest.
         has_temperature: (b,) whether its temperature is given.
         groups: for each name in the mesh or the flow, which of the b edges it covers.
         given: the same for each condition that has data.
@@ -73,8 +75,10 @@ class Boundary:
         self.given = {name: self._among(edges) for name, edges in assignment.given.items()}
         self.kinds = np.where(on_solid[self.edges], Kind.VELOCITY, Kind.PERIODIC)
         self.has_temperature = np.zeros(len(corners), bool)
+        self.resting = ~self.outer
         for name, members in self.given.items():
             condition = flow._conditions[name]
+            self.resting[members] &= condition.kind == "velocity" and data.is_zero(*condition.value)
             self.kinds[members] = _KINDS[condition.kind]
             self.has_temperature[members] = condition.temperature is not None
         self.kinds[is_solid[self.cells]] = Kind.DRY

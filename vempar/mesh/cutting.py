@@ -12,11 +12,11 @@ from vempar.mesh.polygons import Mesh
 from vempar.mesh.splitting import Splits
 
 
-def cut(mesh: Mesh, names: Iterable[str]) -> Mesh:
+def cut(mesh: Mesh, names: Iterable[str], spared: Bools | None = None) -> Mesh:
     """The mesh opened along these interfaces, which become boundaries with the edges of both sides.
 
     Cells keep their order and points their indices; the copies come last. Any other name of a cut edge
-    moves with it. A name that is only a boundary has nothing to cut.
+    moves with it. A name that is only a boundary has nothing to cut. The `spared` (edges,) stay shut.
     """
     names = list(names)
     opened = np.zeros(mesh.n_edges, bool)
@@ -24,6 +24,8 @@ def cut(mesh: Mesh, names: Iterable[str]) -> Mesh:
         if name not in mesh.interfaces and name not in mesh.boundaries:
             raise unknown_name("curve", name, mesh.interfaces)
         opened[mesh.interfaces.get(name, [])] = True
+    if spared is not None:
+        opened &= ~spared
     if not opened.any():
         return mesh
 
@@ -32,7 +34,10 @@ def cut(mesh: Mesh, names: Iterable[str]) -> Mesh:
     # Two points have one edge at most, so an edge between two free tips needs a third to open.
     shut = np.flatnonzero(opened & ~is_doubled[mesh.edges].any(axis=1))
     if len(shut):
-        return cut(Splits(mesh, shut, np.full(len(shut), 0.5)).inserted(), names)
+        splits = Splits(mesh, shut, np.full(len(shut), 0.5))
+        finer = splits.inserted()
+        kept = finer._edges_at(splits.pairs(np.flatnonzero(~opened)))
+        return cut(finer, names, np.isin(np.arange(finer.n_edges), kept))
 
     pairs = np.column_stack([vertices, vertices[mesh._next_corner]])
     pairs[mesh.edge_signs < 0] = pairs[mesh.edge_signs < 0, ::-1]
