@@ -39,11 +39,12 @@ class Time:
     every: float | None = None
 
     def __post_init__(self) -> None:
-        checks.positive("time.end", self.end)
-        checks.positive("time.tolerance", self.tolerance, 1)
+        object.__setattr__(self, "end", checks.positive("time.end", self.end))
+        object.__setattr__(self, "tolerance", checks.positive("time.tolerance", self.tolerance, 1))
         for key, most, what in ("step", MAX_TIME_STEPS, "steps"), ("every", MAX_FRAMES, "frames"):
             if (span := getattr(self, key)) is not None:
-                count = self.end / checks.positive(f"time.{key}", span)
+                object.__setattr__(self, key, span := checks.positive(f"time.{key}", span))
+                count = self.end / span
                 if count > most:
                     raise InputError(
                         f"'time.{key}' gives {count:.3g} {what}, over the limit of {most:,}. Make it larger."

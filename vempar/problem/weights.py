@@ -32,4 +32,4 @@ class Weights:
             object.__setattr__(self, "kappa", tuple(kappa))
         for key in ("length", "speed"):
             if getattr(self, key) is not None:
-                checks.positive(f"scheme.{key}", getattr(self, key))
+                object.__setattr__(self, key, checks.positive(f"scheme.{key}", getattr(self, key)))

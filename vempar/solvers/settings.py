@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
+import numpy as np
+
 from vempar import checks
 from vempar.errors import InputError
 from vempar.limits import MAX_ADAPT_STEPS
@@ -35,14 +37,16 @@ class Solver:
 
     def __post_init__(self) -> None:
         checks.choice("solver.method", self.method, ("direct", "fieldsplit"))
-        checks.flag("solver.condense", self.condense)
-        checks.integer("solver.max_steps", self.max_steps, 0, 100_000)
-        checks.positive("solver.tolerance", self.tolerance, 1)
-        checks.flag("solver.continuation", self.continuation)
+        object.__setattr__(self, "condense", checks.flag("solver.condense", self.condense))
+        object.__setattr__(self, "max_steps", checks.integer("solver.max_steps", self.max_steps, 0, 100_000))
+        object.__setattr__(self, "tolerance", checks.positive("solver.tolerance", self.tolerance, 1))
+        object.__setattr__(self, "continuation", checks.flag("solver.continuation", self.continuation))
         checks.choice("solver.engine", self.engine, ("auto", "petsc", "scipy"))
         if not isinstance(self.petsc, Mapping):
             raise checks.refusal("solver.petsc", "a table of PETSc options", self.petsc)
-        for name, value in self.petsc.items():
+        plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in self.petsc.items()}
+        object.__setattr__(self, "petsc", plain)
+        for name, value in plain.items():
             if not isinstance(value, str | int | float | None):
                 raise checks.refusal(f"solver.petsc.{name}", "text, a number, true or false", value)
         if self.method == "fieldsplit" and not self.condense:
@@ -69,9 +73,11 @@ class Adapt:
     fraction: float = 0.5
 
     def __post_init__(self) -> None:
-        checks.integer("adapt.steps", self.steps, 0, MAX_ADAPT_STEPS)
-        checks.positive("adapt.fraction", self.fraction, 1)
+        object.__setattr__(self, "steps", checks.integer("adapt.steps", self.steps, 0, MAX_ADAPT_STEPS))
+        object.__setattr__(self, "fraction", checks.positive("adapt.fraction", self.fraction, 1))
         if self.tolerance is not None:
-            checks.positive("adapt.tolerance", self.tolerance)
+            object.__setattr__(self, "tolerance", checks.positive("adapt.tolerance", self.tolerance))
         if self.max_unknowns is not None:
-            checks.integer("adapt.max_unknowns", self.max_unknowns, 1, 10**12)
+            object.__setattr__(
+                self, "max_unknowns", checks.integer("adapt.max_unknowns", self.max_unknowns, 1, 10**12)
+            )
