@@ -9,7 +9,7 @@ from benchmarks.running import hardware
 
 WITH_NGSOLVE = [speed.peer, race.work, unsteady.stream, accuracy.robustness]
 USUAL = [*WITH_NGSOLVE, speed.ceiling, speed.setup, speed.boundaries, meshing.shapes, iterations.cavity]
-OTHERS = [speed.large, speed.ranks, speed.mixed, unsteady.endurance, iterations.mixed_split]
+OTHERS = [speed.large, speed.ranks, speed.mixed, unsteady.endurance, unsteady.probes, iterations.mixed_split]
 OTHERS += [accuracy.paper, accuracy.adaptivity]
 SECTIONS = {section.__name__: section for section in USUAL + OTHERS}
 

@@ -1,4 +1,4 @@
-"""Runs in time: beside NGSolve, and their memory."""
+"""Runs in time: beside NGSolve, their memory, and the cost of probes."""
 
 import json
 import os
@@ -38,6 +38,19 @@ def _ours(run):
     drag, lift = run["statistics"]["forces"]["cylinder"]["max"]
     front, back = (probe["pressure"] for probe in run["probes"])
     return {**run, "drag": 20 * drag, "lift": 20 * lift, "pressure_difference": front - back}
+
+
+def probes(options):
+    """100 steps of a cavity on quads:6 with a row of probes; 1,000 may cost 12 times what 100 do"""
+    seconds = {}
+    for count in (100, 1000, 3000):
+        points = [[round((index + 0.5) / count, 6), 0.4] for index in range(count)]
+        changes = settings("time.end=1", "time.step=0.01", "fluid.viscosity=1", f"report.probes={points}")
+        runs = [vempar("quads:6", 1, *changes, case="cavity") for _ in range(options.repeats)]
+        seconds[count] = median_run(runs)["seconds"]["total"]
+    header("probes", "seconds", "over 100 probes")
+    for count, spent in seconds.items():
+        row(f"{count:,}", f"{spent:.2f}", f"{spent / seconds[100]:.1f}")
 
 
 def endurance(options):

@@ -20,9 +20,13 @@ class History:
     """A table with one row a step, whose first column is the time. Every rank has it."""
 
     def __init__(self, columns: Sequence[str] = ("time",), table: Floats | None = None) -> None:
-        self.columns = list(columns)
+        self._places = {name: place for place, name in enumerate(columns)}
         self._rows = np.zeros((0, len(columns))) if table is None else table
         self._count = len(self._rows)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._places)
 
     @property
     def table(self) -> Floats:
@@ -33,25 +37,42 @@ class History:
         row = {"time": time}
         for _, names, values in flattened(figures):
             row.update(zip(names, values, strict=True))
-        new = [name for name in row if name not in self.columns]
+        new = [name for name in row if name not in self._places]
         if new or self._count == len(self._rows):
-            self._rows = np.pad(self.table, ((0, self._count + 16), (0, len(new))), constant_values=np.nan)
-            self.columns += new
-        self._rows[self._count] = [row.get(name, np.nan) for name in self.columns]
+            self._grow(new)
+        self._rows[self._count] = [row.get(name, np.nan) for name in self._places]
         self._count += 1
         return bool(new)
 
+    def move(self, column: str, target: str) -> None:
+        """Put a column's values in the gaps of another, which may be new, and leave it empty."""
+        if target not in self._places:
+            self._grow([target])
+        old, new = (self.table[:, self._places[name]] for name in (column, target))
+        new[:], old[:] = np.where(np.isnan(new), old, new), np.nan
+
+    def incomplete(self, figures: Figures, since: float) -> list[str]:
+        """The figures' columns that lack values from that time on, as after a restart with another report."""
+        has_gaps = np.isnan(self._since(since)).any(axis=0)
+        names = (name for _, names, _ in flattened(figures) for name in names)
+        return [name for name in names if name not in self._places or has_gaps[self._places[name]]]
+
+    def _grow(self, new: Sequence[str]) -> None:
+        self._rows = np.pad(self.table, ((0, self._count + 16), (0, len(new))), constant_values=np.nan)
+        for name in new:
+            self._places[name] = len(self._places)
+
+    def _since(self, time: float) -> Floats:
+        return self.table[self.table[:, 0] >= min(time * (1 - 1e-12), self.table[-1, 0])]
+
     def statistics(self, figures: Figures, since: float) -> dict[str, Any]:
         """Shaped like the figures: the extremes, mean and frequency of each, from that time on."""
-        table = self.table[self.table[:, 0] >= min(since * (1 - 1e-12), self.table[-1, 0])]
+        table = self._since(since)
         found: dict[str, Any] = {kind: {} for kind in BY_BOUNDARY}
         found["probes"] = [{"point": probe["point"]} for probe in figures["probes"]]
         for (*parents, key), names, last in flattened(figures):
-            values = (
-                table[:, [self.columns.index(name) for name in names]]
-                if {*names} <= {*self.columns}
-                else table[:0]
-            )
+            is_recorded = all(name in self._places for name in names)
+            values = table[:, [self._places[name] for name in names]] if is_recorded else table[:0]
             known = np.flatnonzero(np.isfinite(values).all(axis=1))
             times, values = (
                 (table[known, 0], values[known]) if len(known) else (table[-1:, 0], np.array([last]))
