@@ -15,7 +15,7 @@ def summaries(folder: Path, pattern: str) -> tuple[list[dict], list[Path]]:
     finished, unfinished = [], []
     for run in sorted(folder.glob(pattern)):
         summary = run / "summary.json"
-        if not summary.exists() or (run / "checkpoint-running.npz").exists():
+        if not summary.exists() or any(run.rglob("checkpoint-running.npz")):
             unfinished.append(run)
             continue
         try:

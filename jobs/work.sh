@@ -53,8 +53,11 @@ launch() {
 
 # Usage: solve FOLDER OPTION...
 solve() {
-    local restart=()
-    [[ ! -f $1/checkpoint-running.npz ]] || restart=(--restart "$1")
+    local restart=() saved
+    # In a folder that holds earlier results, a run works in a subfolder until it finishes.
+    for saved in "$1"/{.,unfinished-run-*}/checkpoint-running.npz; do
+        [[ ! -f $saved ]] || restart=(--restart "$1")
+    done
     launch "$ranks" "${@:2}" --output "$1" "${restart[@]}"
 }
 

@@ -30,9 +30,15 @@ class ConvergenceError(VemparError):
 
 
 class Interrupted(VemparError):
-    """SIGTERM or SIGUSR1 stopped the run, after a checkpoint if it has an output folder."""
+    """A signal stopped the run, after a checkpoint if it has an output folder."""
 
     exit_status = 4
+
+
+class InterruptedByKeyboard(Interrupted, KeyboardInterrupt):
+    """Ctrl-C stopped the run, after a checkpoint."""
+
+    exit_status = 130
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

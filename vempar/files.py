@@ -76,6 +76,10 @@ class Staging:
         self._targets[temporary] = target
         return temporary
 
+    @property
+    def targets(self) -> list[Path]:
+        return list(self._targets.values())
+
     def commit(self) -> None:
         for temporary in self._targets:
             with temporary.open("rb+") as file:

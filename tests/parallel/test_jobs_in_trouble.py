@@ -120,6 +120,18 @@ def test_a_signal_stops_all_ranks_and_the_run_goes_on_later(tmp_path, number, un
     assert resumed["estimate"] == pytest.approx(uninterrupted["estimate"], rel=1e-7)
 
 
+def test_ctrl_c_on_one_rank_saves_on_all(tmp_path):
+    program = (
+        "import signal, sys, vempar.cli; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "sys.exit(vempar.cli.main())"
+    )
+    process = launch(2, "-c", program, *LONG_RUN, "--output", tmp_path)
+    wait_for(tmp_path / "checkpoint-running.npz", process)
+    os.kill(ranks_of(process)[-1], signal.SIGINT)
+    result = finish(process, 60)
+    assert (result.returncode, result.stderr.count("stopped by Ctrl-C. Add --restart")) == (130, 1)
+
+
 @pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s > 0)) for s in range(20)])
 def test_a_killed_rank_ends_the_job_and_leaves_a_good_checkpoint(tmp_path, seed, uninterrupted):
     rng = random.Random(seed)

@@ -18,7 +18,7 @@ from vempar.mesh.locate import locate
 from vempar.parallel.comm import from_root, on_root, total
 from vempar.results.checkpoint import open_checkpoint
 from vempar.results.fields import Fields
-from vempar.results.frames import frame_name
+from vempar.results.frames import frame_name, is_frame_of
 from vempar.results.pictures import Picture
 from vempar.results.views import View
 
@@ -38,7 +38,7 @@ def animations(
     frames = frames[:: -math.ceil(len(frames) / _MOST_FRAMES)][::-1]
     name = "temperature" if meaning.heated else "vorticity"
     cameras, times = [_Camera(fields, view, name) for view in views], []
-    for frame in _read(fields, frames):
+    for frame in _read(fields, record, frames):
         if name in frame.names:
             times.append(frame.state.meaning.time or 0.0)
             for camera in cameras:
@@ -61,14 +61,16 @@ def animations(
     return draw() if times else iter(())
 
 
-def _read(fields: Fields, frames: Sequence[tuple[Path, float]]) -> Iterator[Fields]:
+def _read(
+    fields: Fields, record: Mapping[str, Any], frames: Sequence[tuple[Path, float]]
+) -> Iterator[Fields]:
     """The fields of each frame. The local spaces are made once, unless a restart changed the degree."""
     comm, part = fields.state.comm, fields.state.part
     spaces: list[Any] = []
     degree = None
     for path, time in frames:
         checkpoint = open_checkpoint(comm, path, prefer_running=False)
-        on_root(comm, partial(_require_same_run, fields, checkpoint, time))
+        on_root(comm, partial(_require_same_run, fields, record, checkpoint, time))
         state = checkpoint.state(part)
         if degree == state.meaning.degree:
             yield Fields(replace(state, spaces=spaces), fields.mesh)
@@ -78,9 +80,10 @@ def _read(fields: Fields, frames: Sequence[tuple[Path, float]]) -> Iterator[Fiel
             yield Fields(state, fields.mesh, [lambda cell: spaces.append(cell.source.spaces)])
 
 
-def _require_same_run(fields: Fields, checkpoint: Any, time: float) -> None:
+def _require_same_run(fields: Fields, record: Mapping[str, Any], checkpoint: Any, time: float) -> None:
     assert fields.mesh is not None
-    if (checkpoint.mesh.fingerprint, checkpoint.meaning.time) != (fields.mesh.fingerprint, time):
+    fits = (checkpoint.mesh.fingerprint, checkpoint.meaning.time) == (fields.mesh.fingerprint, time)
+    if not (fits and is_frame_of(checkpoint.record, record)):
         raise InputError(
             f"the frame {str(checkpoint.path)!r} belongs to another run. Remove the folder of frames, or "
             "solve again."

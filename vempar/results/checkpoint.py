@@ -151,6 +151,20 @@ def open_checkpoint(comm: Comm, source: PathLike, *, prefer_running: bool) -> Ch
     return found or Checkpoint(comm, path, meaning, record, None, {})
 
 
+def read_header(path: Path) -> dict[str, Any]:
+    """The header alone, which is quick; empty if the file is missing or damaged."""
+    with suppress(InputError), _damage(path), np.load(path, allow_pickle=False) as archive:
+        header = json.loads(archive["header"].tobytes())
+        if isinstance(header["record"], dict):
+            return header
+    return {}
+
+
+def read_history(path: Path) -> Floats | None:
+    with _damage(path), np.load(path, allow_pickle=False) as archive:
+        return archive.get("history")
+
+
 def _find(source: Path, names: tuple[str, str]) -> Path:
     with _damage(source):
         found = next((path for path in (source, *(source / name for name in names)) if path.is_file()), None)

@@ -29,6 +29,11 @@ class Output:
         self._comm, self._folder = comm, folder
         self.staging = Staging()
 
+    @property
+    def names(self) -> list[str]:
+        """Those of the files staged so far. Only rank 0 has them all."""
+        return [target.relative_to(self._folder).as_posix() for target in self.staging.targets]
+
     def text(self, name: str, pieces: Iterable[str]) -> None:
         def write(stream: Iterator[str]) -> None:
             target = self._folder / name

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,18 +12,20 @@ from numpy.typing import ArrayLike
 
 from vempar import checks
 from vempar.arrays import Floats
-from vempar.assembly.state import Totals
+from vempar.assembly.state import State, Totals
 from vempar.errors import InputError, unknown_name
 from vempar.files import PathLike, file_name
 from vempar.mesh.polygons import Mesh
-from vempar.parallel.comm import Comm, resolve, together
+from vempar.parallel.comm import Comm, SerialComm, from_root, on_root, resolve, together
 from vempar.parallel.partition import distribute
 from vempar.results import walls
 from vempar.results.animation import animations
 from vempar.results.checkpoint import FINISHED, RUNNING, open_checkpoint
 from vempar.results.fields import Fields
 from vempar.results.figures import torque
-from vempar.results.frames import HISTORY
+from vempar.results.folder import Folder, holds
+from vempar.results.frames import HISTORY, series_files
+from vempar.results.lock import locked
 from vempar.results.output import Output, output_to
 from vempar.results.pictures import pictures
 from vempar.results.report import Report, outside_error
@@ -62,6 +65,16 @@ class Solution:
     def __repr__(self) -> str:
         keys = "formulation", "degree", "cells", "time"
         return f"<Solution: {', '.join(f'{key} {self.summary[key]}' for key in keys if key in self.summary)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy needs no MPI, so that a pool's worker can return one."""
+        if self._comm.size > 1:
+            raise InputError(
+                "a solution that is spread over several ranks cannot be pickled or copied. Save it with "
+                "solution.write(folder), and read it with vempar.load(folder)."
+            )
+        state = replace(self._fields.state, comm=SerialComm(), spaces=None)
+        return _rebuilt, (state, self.mesh, self._record, self._arrays, self._report, self._past)
 
     @property
     def mesh(self) -> Mesh | None:
@@ -162,9 +175,16 @@ class Solution:
 
     def write(self, folder: PathLike) -> None:
         """Write `solution.vtu`, `summary.json`, the checkpoint, and the report's lines and pictures."""
-        with output_to(self._comm, folder, obsolete=[RUNNING]) as output:
-            self._stage_fields(output)
-            self._stage_record(output)
+        comm = self._comm
+        with locked(comm, folder):
+            own = from_root(comm, lambda: holds(folder, self._record))
+            target = from_root(comm, lambda: Folder(folder, own))
+            with output_to(comm, target.place, obsolete=[RUNNING]) as output:
+                self._stage_fields(output)
+                self._stage_record(output)
+            # Written back into its own folder, a solution spares the lines and pictures that it cannot make.
+            if own is None or target.place != target.path:
+                on_root(comm, lambda: target.finish([*output.names, *series_files(self._record)]))
 
     def plot(self, folder: PathLike, *, zoom: Zoom = None, frames: PathLike | None = None) -> list[Path]:
         """Write the pictures alone, and return their paths.
@@ -198,6 +218,7 @@ class Solution:
             output.pictures(pictures(self._fields, self._record, self._arrays, views))
 
     def _stage_record(self, output: Output) -> None:
+        self._record["files"] = list(dict.fromkeys([*self._record.get("files", ()), *output.names]))
         self._stage_checkpoint(output, FINISHED)
         output.json("summary.json", self.summary)
 
@@ -216,6 +237,10 @@ class Solution:
                 "flow needs heat."
             )
         return totals
+
+
+def _rebuilt(state: State, mesh: Mesh, *rest: Any) -> Solution:
+    return Solution(Fields(state, mesh), *rest)
 
 
 def load(source: PathLike, *, comm: Comm | None = None) -> Solution:

@@ -18,12 +18,13 @@ from vempar.problem.time import STEADY, Time
 from vempar.results.checkpoint import Checkpoint
 from vempar.results.fields import Fields
 from vempar.results.figures import Figures, Gauges
-from vempar.results.frames import Recorder
+from vempar.results.frames import Recorder, runs_of
 from vempar.results.history import History
 from vempar.results.report import Report
 from vempar.results.solution import Solution
 from vempar.run.evaluation import evaluate
 from vempar.run.job import Job
+from vempar.run.resumption import Past, past_of
 from vempar.run.stage import Stage
 from vempar.run.starts import initial_values, restored
 from vempar.run.steady import solve_steady
@@ -36,6 +37,8 @@ _SECONDS_BETWEEN_SAVES, _SHARE_FOR_SAVES = 3, 0.03
 _NOTABLE_PROJECTION = 0.01
 # A sudden start has a few rough steps, which do no harm in a longer run.
 _ROUGH_STEPS = 5
+# A frame keeps the levels that the formula and its error estimate need, so that a run can go on from it.
+_LEVELS_OF_A_FRAME = 3
 _DATA_SECTIONS = ("constants", "fluid", "heat", "boundary", "region", "exact")
 
 
@@ -47,12 +50,14 @@ def evolve(
     checkpoint: Checkpoint | None,
     on_step: Callable[[Solution], object] | None,
 ) -> Solution:
-    """The solution at the end. A checkpoint of a run in time is resumed.
+    """The solution at the end. A checkpoint or a frame of a run in time is resumed.
 
     A steady checkpoint is the start, unless the case has a start of its own.
     """
-    resumed = checkpoint if checkpoint and "clock" in checkpoint.record else None
-    start = resumed.record["clock"]["times"][0] if resumed else 0.0
+    resumed = checkpoint if checkpoint and checkpoint.meaning.time is not None else None
+    start = (resumed.meaning.time or 0.0) if resumed else 0.0
+    if resumed:
+        job.runs = [*runs_of(resumed.record), *job.runs]
     if start > time.end * (1 + 1e-12):
         raise InputError(
             f"the checkpoint is at t = {start:.9g}, beyond 'time.end' = {time.end:.9g}. Raise that, or drop "
@@ -116,14 +121,9 @@ class _Run:
         self._recorder: Recorder | None = None
 
     def start(self, resumed: Checkpoint | None, start: float, values: Floats, is_given: bool) -> None:
-        job, stepper, frames = self._job, self.stepper, []
-        self._is_given = is_given
-        if resumed is not None:
-            saved = dict(resumed.record["clock"])
-            self._history = History(saved.pop("columns"), job.comm.bcast(resumed.arrays.get("history")))
-            frames, self._is_given = saved.pop("frames"), saved.pop("is_given")
-            clock = Clock(**saved)
-        if resumed is not None and fields_of(resumed.meaning) == self._stage.fields:
+        job, stepper, self._is_given = self._job, self.stepper, is_given
+        past = self._take_over(resumed, start) if resumed else None
+        if resumed and past and (clock := past.clock) and fields_of(resumed.meaning) == self._stage.fields:
             part = self._stage.problem.part
             stepper.resume(
                 clock, [values, *(resumed.values(part, level) for level in range(1, len(clock.times)))]
@@ -138,11 +138,29 @@ class _Run:
             stepper.clock.steps = len(self._history.table)
         stepper.return_to_last_step()
         if job.output is not None:
-            self._recorder = Recorder(job.comm, job.output, self._report.subdivide, frames)
+            self._recorder = Recorder(job.comm, job.output, self._report.subdivide)
+            if past is not None:
+                self._recorder.take_over(past.frames, past.folder, job.record())
             self._recorder.rewrite(self._history)
             if not self._recorder.frames:
                 self._add_frame(self._system.state(stepper.levels[0]))
             self._save()
+
+    def _take_over(self, resumed: Checkpoint, start: float) -> Past:
+        past = past_of(resumed, tuple(self._report.centre))
+        self._history, self._is_given = past.history, past.is_given
+        if not len(past.history.table) and start > 0:
+            if start >= self._time.end * (1 - 1e-12):
+                raise InputError(
+                    f"the checkpoint is at 'time.end' = {start:.9g} already, and has no history. Raise that, "
+                    "or drop --restart."
+                )
+            if self._report.since < start:
+                self._stage.facts["warnings"].append(
+                    f"the history and the statistics begin at t = {start:.9g}, since the checkpoint has no "
+                    "history. Restart from a frame in its own output folder to have them whole."
+                )
+        return past
 
     def go(self, on_step: Callable[[Solution], object] | None) -> None:
         job, stepper, end = self._job, self.stepper, self._time.end
@@ -182,7 +200,14 @@ class _Run:
                 "the run ends before 'report.since', so its statistics are those of the last step alone. "
                 "Lower that key, or go on with --restart and a later 'time.end'."
             )
+        if gaps := self._history.incomplete(summary, self._report.since):
+            others = f" and {len(gaps) - 1:,} more" if len(gaps) > 1 else ""
+            summary["warnings"].append(
+                f"the statistics of {gaps[0]!r}{others} leave out steps before a restart, when the report "
+                "was different. Raise 'report.since' past the restart's time, or drop --restart."
+            )
         summary["warnings"] += _doubts(stepper.clock)
+        solution._record["centre"] = self._report.centre
         solution._record["clock"], solution._arrays["history"], solution._past = (
             self._clock(),
             self._history.table,
@@ -209,7 +234,10 @@ class _Run:
 
     def _add_frame(self, state: State) -> None:
         assert self._recorder is not None
-        self._recorder.add_frame(Fields(state, self._stage.mesh), self._job.record() | self._readable(state))
+        fields, past = Fields(state, self._stage.mesh), self.stepper.past_values()[: _LEVELS_OF_A_FRAME - 1]
+        clock = asdict(self.stepper.clock)
+        clock |= {"times": clock["times"][:_LEVELS_OF_A_FRAME], "is_given": self._is_given}
+        self._recorder.add_frame(fields, self._job.record() | self._readable(state) | {"clock": clock}, past)
 
     def _readable(self, state: State, **summary: Any) -> dict[str, Any]:
         """What `load` needs of a record."""
@@ -219,7 +247,8 @@ class _Run:
         began, past = perf_counter(), self.stepper.past_values()
         state = self._system.state(self.stepper.levels[0])
         what = f"the flow at t = {state.meaning.time:.9g} of {self._time.end:.9g}"
-        record = self._readable(state, converged=False, unfinished=what) | {"clock": self._clock()}
+        record = self._readable(state, converged=False, unfinished=what)
+        record |= {"clock": self._clock(), "centre": self._report.centre}
         self._job.save(self._stage.mesh, state, record, {"history": self._history.table}, past)
         self._next_save = perf_counter() + max(
             _SECONDS_BETWEEN_SAVES, (perf_counter() - began) / _SHARE_FOR_SAVES

@@ -12,11 +12,11 @@ from typing import Any
 from vempar.arrays import Floats
 from vempar.assembly.state import State
 from vempar.assembly.system import System
-from vempar.errors import Interrupted, VemparError
+from vempar.errors import Interrupted, InterruptedByKeyboard, VemparError
 from vempar.files import PathLike
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm
-from vempar.parallel.signals import StopRequest
+from vempar.parallel.signals import CTRL_C, StopRequest
 from vempar.progress import Progress
 from vempar.results.checkpoint import RUNNING
 from vempar.results.output import output_to
@@ -30,8 +30,10 @@ from vempar.solvers.settings import Solver
 @dataclass
 class Job:
     """Attributes:
+    output: where the run writes until it finishes; see `Folder`.
     described: the options and the case, for the summary and the checkpoint.
     origin: the fingerprint of the mesh that the run began with, before any adaptation.
+    runs: a random mark for this run, after those of the runs in time that it goes on from.
     history: one entry for each mesh before the present one.
     facts: the summary's entries on the present mesh, as far as they are known.
     """
@@ -44,6 +46,7 @@ class Job:
     stop: StopRequest
     described: dict[str, Any]
     origin: str = ""
+    runs: list[str] = field(default_factory=list)
     history: list[dict[str, Any]] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
     facts: dict[str, Any] = field(default_factory=dict)
@@ -51,7 +54,7 @@ class Job:
 
     def record(self) -> dict[str, Any]:
         """What a checkpoint needs to go on from here."""
-        return {"origin": self.origin, "history": list(self.history)} | self.described
+        return {"origin": self.origin, "runs": self.runs, "history": list(self.history)} | self.described
 
     def save(
         self,
@@ -88,7 +91,7 @@ class Job:
                 save()
             folder = str(self.output)
             rest = f"Add --restart {folder!r} to go on." if self._saved else "This solve has no checkpoint."
-            raise Interrupted(f"stopped by {name}. {rest}")
+            raise (InterruptedByKeyboard if name == CTRL_C else Interrupted)(f"stopped by {name}. {rest}")
 
     @contextmanager
     def engine_for(self, system: System, tally: Tally) -> Iterator[Engine]:

@@ -6,6 +6,7 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -16,17 +17,22 @@ from vempar.cli.console import Console
 from vempar.cli.solving import case_overrides
 from vempar.cli.study import Study
 from vempar.errors import ConvergenceError, InputError, Interrupted
-from vempar.files import require_writable
 from vempar.mesh.generate.source import generator_name
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import on_root
+from vempar.parallel.signals import StopRequest
+from vempar.results.lock import locked
 from vempar.solvers.engines import pass_to_petsc
 
 
 def run(options: Namespace, console: Console) -> None:
-    runs = _checked_runs(options, console)
-    if options.output:
-        on_root(console.comm, lambda: require_writable(options.output))
+    with locked(console.comm, options.output) if options.output else nullcontext():
+        runs = _checked_runs(options, console)
+        with StopRequest() as stop, stop.deferring_ctrl_c():
+            _study(runs, options, console)
+
+
+def _study(runs: list[tuple[str, Case]], options: Namespace, console: Console) -> None:
     pass_to_petsc(options.petsc)
     study = Study(options.case)
     try:
