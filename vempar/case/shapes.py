@@ -16,8 +16,20 @@ from vempar.expressions import T, X, constant
 from vempar.mesh.geometry import shapes
 from vempar.mesh.geometry.shapes import Shape, Size
 
-_KINDS = ("box", "circle", "polygon", "path")
-SHAPE_KEYS = (*_KINDS, "hole", "region", "size", "layers", "smooth")
+_KINDS = ("box", "circle", "polygon", "path", "line")
+SHAPE_KEYS = (
+    *_KINDS,
+    "hole",
+    "region",
+    "size",
+    "layers",
+    "smooth",
+    "sides",
+    "scale",
+    "rotate",
+    "pivot",
+    "move",
+)
 
 
 def make_shape(table: Table, path: str, scope: Scope, folder: Path | None) -> Shape:
@@ -26,7 +38,7 @@ def make_shape(table: Table, path: str, scope: Scope, folder: Path | None) -> Sh
     if len(kinds) != 1:
         raise InputError(
             f"[{path}] has {' and '.join(map(repr, kinds)) or 'no outline'}. "
-            "Give it one of 'box', 'circle', 'polygon' and 'path', as in circle = [0, 0, 1]."
+            "Give it one of 'box', 'circle', 'polygon', 'path' and 'line', as in circle = [0, 0, 1]."
         )
     options = dict(table)
     key, value = f"{path}.{kinds[0]}", options.pop(kinds[0])
@@ -36,8 +48,18 @@ def make_shape(table: Table, path: str, scope: Scope, folder: Path | None) -> Sh
         options["layers"] = {side: scope.whole(f"{path}.layers.{side}", n) for side, n in layers.items()}
     elif layers is not None:
         options["layers"] = scope.whole(f"{path}.layers", layers)
+    for name in ("scale", "rotate"):
+        if name in options:
+            options[name] = scope.number(f"{path}.{name}", options[name])
+    for name in ("pivot", "move"):
+        if name in options:
+            options[name] = scope.numbers(f"{path}.{name}", options[name], 2)
     if "polygon" in table:
         return shapes.Polygon(_points(key, value, scope, folder), **options)
+    if "sides" in table:
+        raise InputError(f"'{path}.sides' is for a polygon, not for a {kinds[0]}. Remove it.")
+    if "line" in table:
+        return shapes.Line(_points(key, value, scope, folder), **options)
     if "smooth" in table:
         raise InputError(f"'{path}.smooth' is for a polygon, not for a {kinds[0]}. Remove it.")
     if "box" in table:

@@ -18,6 +18,7 @@ from vempar.mesh.cutting import cut
 from vempar.mesh.patches import fit_patches
 from vempar.mesh.periodic import match_sides
 from vempar.mesh.polygons import Mesh
+from vempar.mesh.refinement.tips import graded_to_tips
 from vempar.problem import data
 from vempar.problem.conditions import Velocity
 from vempar.problem.flow import Flow
@@ -29,7 +30,7 @@ def prepare(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
     if walls := [name for name in flow.boundary if _is_inner_wall(mesh, flow, name)]:
         mesh = cut(mesh, walls)
     if mesh.adjustable:
-        mesh = _with_patches(mesh, flow)
+        mesh = _with_patches(graded_to_tips(mesh), flow)
     mesh = with_curves(mesh, flow, curved=curved)
     for names in Assignment(mesh, flow).joined:
         groups = Assignment(mesh, flow).groups

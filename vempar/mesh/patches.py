@@ -14,6 +14,7 @@ from vempar.mesh.chains import Chain, chains
 from vempar.mesh.moving import marked_edges, slid, spoilt_cells
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine
+from vempar.mesh.refinement.tips import cells_round
 from vempar.mesh.splitting import Splits
 
 Test: TypeAlias = Callable[[Floats], Bools]
@@ -30,8 +31,6 @@ _CORNER, _FACET = np.radians(20), 1e-3
 # Edges halved this many times leave about 1e-4 of the flux through a slot.
 _HALVINGS = 8
 _MOST_HALVINGS = 20
-# Cells this many of their diameters from a flip are split with it.
-_REACH = 1.0
 # Shares of an edge: a flip this near a vertex is at it, and a vertex moves this far rather than leave a stub.
 _AT_VERTEX, _LONGEST_SLIDE = 0.005, 0.25
 
@@ -163,7 +162,7 @@ def _graded(mesh: Mesh, flips: Flips, tests: Sequence[Test]) -> tuple[Mesh, Flip
         is_coarse = lengths > 1.5 * wanted[first.query(points)[1]]
         if not is_coarse.any():
             break
-        is_marked = KDTree(points[is_coarse]).query(mesh.centroids)[0] < _REACH * mesh.diameters
+        is_marked = cells_round(mesh, points[is_coarse])
         is_marked[mesh.edge_cells[flips.edges[is_coarse]].max(axis=1)] = True
         try:
             finer = refine(mesh, is_marked)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, cross
+from vempar.arrays import Bools, Floats, Ints, cross
 from vempar.errors import InputError, place
 from vempar.mesh.generate.building import Cells
 from vempar.mesh.generate.delaunay import too_fine, triangulate
@@ -42,7 +42,7 @@ def from_shapes(shapes: Mapping[str, Shape], size: Size | None = None) -> Mesh:
     """Fill the union of the shapes, less the holes, with smooth, graded Voronoi cells.
 
     Args:
-        shapes: each `Box`, `Circle`, `Polygon` or `Path`, under the name that its boundary is to have.
+        shapes: each `Box`, `Circle`, `Polygon`, `Path` or `Line`, under the name that its curve is to have.
         size: the cells' width, a number or a function of x and y; by default a twentieth of the root of the
             area. Cells are smaller where a shape's own size, a bend or a gap asks for it.
 
@@ -109,13 +109,17 @@ def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
     noise = _FLAT * lengths + 16 * np.spacing(np.abs(points).max())
     is_curved = np.abs(cross(chords, arcs)).max(axis=1) > noise * lengths
 
-    is_outer = domain.has_cells.sum(axis=1) == 1
-    named = {name: halves.pairs[np.isin(pieces, own)] for name, own in domain.names.items()}
+    is_outer = domain.has_cells[pieces].sum(axis=1) == 1
+
+    def named(among: Bools) -> dict[str, Ints]:
+        found = {name: halves.pairs[among & np.isin(pieces, own)] for name, own in domain.names.items()}
+        return {name: pairs for name, pairs in found.items() if len(pairs)}
+
     beside = domain.covers[segments.pieces][domain.has_cells[segments.pieces]]
     result = Mesh(
         **cells.arrays,
-        boundaries={name: pairs for name, pairs in named.items() if is_outer[domain.names[name][0]]},
-        interfaces={name: pairs for name, pairs in named.items() if not is_outer[domain.names[name][0]]},
+        boundaries=named(is_outer),
+        interfaces=named(~is_outer),
         regions={
             name: np.flatnonzero(beside[sides[cells.parents], index])
             for index, name in enumerate(domain.shapes)

@@ -73,12 +73,13 @@ def _opposite_sides(stretches: Stretches) -> Iterator[tuple[int, int]]:
     """The pairs of pieces that face each other across a box, and may be joined periodically."""
     domain = stretches.domain
     for name in domain.shapes:
-        for first, second, axis in (("left", "right", 1), ("bottom", "top", 0)):
+        for first, second in (("left", "right"), ("bottom", "top")):
             ones, others = (domain.names.get(f"{name}_{side}", ()) for side in (first, second))
             for one in ones:
                 for other in others:
-                    ends = domain.nodes[domain.ends[[one, other]], axis]
-                    if np.abs(ends[0] - ends[1, ::-1]).max() < 1e-9 * domain.extent:
+                    own, theirs = domain.nodes[domain.ends[[one, other]]]
+                    direction = (own[1] - own[0]) / np.hypot(*(own[1] - own[0]))
+                    if np.abs((own - theirs[::-1]) @ direction).max() < 1e-9 * domain.extent:
                         yield one, other
 
 

@@ -131,6 +131,19 @@ def _sizes_for_gaps(stretches: Stretches, sizes: Floats, gaps: Gaps) -> Floats:
     return limited
 
 
+def _factors_on_lines(domain: Domain, tangents: Floats) -> Floats:
+    """(nodes,) for the free ends and the kinks of lines, from the pieces' end tangents (pieces, 2, 2)."""
+    on_line = domain.lies_on[:, domain.is_line].any(axis=1)
+    counts = np.bincount(domain.ends[on_line].ravel(), minlength=len(domain.nodes))
+    outwards = np.zeros((len(counts), 2))
+    units = tangents / np.linalg.norm(tangents, axis=2, keepdims=True)
+    np.add.at(outwards, domain.ends[on_line], units[on_line] * [[1], [-1]])
+    turns = 2 * np.degrees(np.arcsin((np.hypot(*outwards.T) / 2).clip(max=1)))
+    factors = np.where(counts == 2, np.interp(turns, *_AT_A_TIP), 1)
+    is_on_wall = np.isin(np.arange(len(counts)), domain.ends[~domain.has_cells.all(axis=1)])
+    return np.where(is_on_wall, 1, np.where(counts == 1, _AT_A_TIP[1][-1], factors))
+
+
 def _spots_at_nodes(stretches: Stretches, gaps: Gaps) -> Floats:
     """Smaller cells at a tip, where the flow is singular, and more so if it points at another wall."""
     domain = stretches.domain
@@ -147,4 +160,5 @@ def _spots_at_nodes(stretches: Stretches, gaps: Gaps) -> Floats:
     arriving, leaving = tangents.swapaxes(0, 1)
     turns = np.arctan2(cross(leaving, arriving), (arriving * leaving).sum(axis=1))
     at_tips = sizes * np.interp(np.degrees(np.where(turns < -3.1, np.pi, turns)), *_AT_A_TIP)
+    at_tips = np.minimum(at_tips, sizes * _factors_on_lines(domain, stretches.chords[at_ends]))
     return np.column_stack([domain.nodes, np.minimum(at_tips, gaps.at_nodes(sizes))])

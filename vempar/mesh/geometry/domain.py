@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from vempar import checks
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.errors import InputError, place
 from vempar.mesh.geometry.meetings import meetings
+from vempar.mesh.geometry.open_lines import END
 from vempar.mesh.geometry.outlines import Outline
-from vempar.mesh.geometry.shapes import Box, Shape
+from vempar.mesh.geometry.shapes import Box, Line, Shape
 from vempar.mesh.repair.soup import components
 
 # Points nearer than this share of the extent are one.
@@ -33,18 +35,23 @@ class Domain:
         lies_on: (pieces, shapes) whether the piece is part of each shape's outline.
         covers: (pieces, 2, shapes) whether each shape covers what is to the left and to the right of it.
         has_cells: (pieces, 2) whether the domain does.
+        sides: for each shape, the pieces of each of its named sides, and all its pieces under "".
         names: boundary or interface name to pieces.
     """
 
     def __init__(self, shapes: Mapping[str, Shape]) -> None:
         self.shapes = _checked(shapes)
         self.keys = [f"shape.{name}" for name in shapes]
-        self.outlines = [s._checked_outline(key) for key, s in zip(self.keys, shapes.values(), strict=True)]
+        traced = [shape._traced(key) for key, shape in zip(self.keys, shapes.values(), strict=True)]
+        self.outlines, self._sides = [outline for outline, _ in traced], [sides for _, sides in traced]
+        self.is_line = np.array([isinstance(shape, Line) for shape in shapes.values()], bool)
         self.is_hole = np.array([shape.hole for shape in shapes.values()], bool)
         self.is_region = np.array([shape.region for shape in shapes.values()], bool)
-        self._is_plain = ~self.is_hole & ~self.is_region
+        self._is_plain = ~self.is_hole & ~self.is_region & ~self.is_line
         if not self._is_plain.any():
-            raise InputError("every shape is a hole or a region. Add one that is neither, such as a box.")
+            raise InputError(
+                "every shape is a hole or a region, or a line. Add one that is not, such as a box."
+            )
         points = np.concatenate([self.outlines[index].points for index in np.flatnonzero(self._is_plain)])
         self.extent = float(np.ptp(points, axis=0).max())
         self._tolerance = _SAME_POINT * self.extent + 16 * np.spacing(np.abs(points).max())
@@ -55,6 +62,7 @@ class Domain:
         self.warnings: list[str] = []
         self._check_use()
         self._keep_borders()
+        self.sides = [self._pieces_by_side(index) for index in range(len(self.keys))]
         self.names = self._named_pieces()
 
     def along(self, method: Callable[..., Floats], pieces: Ints, *parameters: Floats) -> Floats:
@@ -62,8 +70,9 @@ class Domain:
         owners = self.owners[pieces]
         order = np.argsort(owners, kind="stable")
         runs = np.split(order, offsets_of(np.bincount(owners, minlength=len(self.outlines)))[1:-1])
+        # By name, since an open line has some methods of its own.
         parts = [
-            method(outline, *(values[run] for values in parameters))
+            getattr(outline, method.__name__)(*(values[run] for values in parameters))
             for outline, run in zip(self.outlines, runs, strict=True)
             if len(run) or outline is self.outlines[0]
         ]
@@ -90,11 +99,10 @@ class Domain:
     def layers(self) -> Ints:
         """(pieces,) the number of layers along each."""
         counts = np.zeros(len(self.owners), np.int64)
-        for name, shape in self.shapes.items():
+        for shape, sides in zip(self.shapes.values(), self.sides, strict=True):
             by_side = shape.layers if isinstance(shape.layers, Mapping) else {"": shape.layers}
             for side, count in by_side.items():
-                pieces = self.names.get(f"{name}_{side}" if side else name, np.empty(0, np.int64))
-                counts[pieces] = np.maximum(counts[pieces], count)
+                counts[sides[side]] = np.maximum(counts[sides[side]], count)
         return counts
 
     @property
@@ -106,7 +114,8 @@ class Domain:
         """Cut the outlines into pieces."""
         from scipy.spatial import KDTree
 
-        cuts = [outline.corners for outline in self.outlines]
+        typed = [np.union1d(o.corners, s.starts) for o, s in zip(self.outlines, self._sides, strict=True)]
+        cuts = list(typed)
         for index, parameters in meetings(self.outlines, self._tolerance):
             cuts[index] = np.union1d(cuts[index], parameters % 1)
         cuts = [cut if len(cut) else np.zeros(1) for cut in cuts]
@@ -124,7 +133,7 @@ class Domain:
             len(points), KDTree(points).query_pairs(2 * self._tolerance, output_type="ndarray")
         )
         # A corner, or else a point of a straight side, has the very coordinates that the user typed.
-        is_typed = np.concatenate([np.isin(c, o.corners) for c, o in zip(cuts, self.outlines, strict=True)])
+        is_typed = np.concatenate([np.isin(cut, own) for cut, own in zip(cuts, typed, strict=True)])
         order = np.lexsort((~self.along(Outline.is_straight, pieces, starts), ~is_typed, node_at))
         chosen = order[np.unique(node_at[order], return_index=True)[1]]
         self.nodes = points[chosen]
@@ -141,7 +150,10 @@ class Domain:
         self.lies_on = self.owners[:, None] == np.arange(len(self.outlines))
         self.covers = np.zeros((len(pieces), 2, len(self.outlines)), bool)
         for index, outline in enumerate(self.outlines):
-            self.covers[..., index] = shapely.contains_xy(shapely.Polygon(outline.points), middles)[:, None]
+            if not self.is_line[index]:
+                self.covers[..., index] = shapely.contains_xy(shapely.Polygon(outline.points), middles)[
+                    :, None
+                ]
             self.covers[self.owners == index, :, index] = True, False
             # Only a piece with both its ends on this outline can run along it.
             shared = np.isin(self.ends, self.ends[self.owners == index]).all(axis=1) & (self.owners != index)
@@ -151,9 +163,11 @@ class Domain:
             is_forward = (outline.velocity(t[is_on]) * tangents[twins]).sum(axis=1) > 0
             self.lies_on[twins, index] = True
             self.covers[twins, :, index] = np.column_stack([is_forward, ~is_forward])
+        self.covers[..., self.is_line] = False
         self._in_union = self.covers[..., self._is_plain].any(axis=-1)
         self.has_cells = self._in_union & ~self.covers[..., self.is_hole].any(axis=-1)
         has_length = np.hypot(*(middles - self.nodes[self.ends[:, 0]]).T) > 2 * self._tolerance
+        has_length &= ~self.is_line[self.owners] | (centres < END)
         self._keep(has_length & (self.lies_on.argmax(axis=1) == self.owners))
 
     def _check_use(self) -> None:
@@ -161,6 +175,9 @@ class Domain:
         if not self.has_cells.any():
             raise InputError("the holes cover the whole domain. Make them smaller, or remove 'hole = true'.")
         for index, key in enumerate(self.keys):
+            if self.is_line[index]:
+                self._check_line(index)
+                continue
             covered = self.covers[..., index]
             domain = self.has_cells if self.is_region[index] else self._in_union
             if not (covered & domain).any():
@@ -178,10 +195,20 @@ class Domain:
                     "If it is a body, add 'hole = true', and if it marks a region, 'region = true'."
                 )
 
+    def _check_line(self, index: int) -> None:
+        key, is_inside = self.keys[index], self.has_cells[self.lies_on[:, index]].all(axis=1)
+        if not is_inside.any():
+            raise InputError(
+                f"the line {key!r}, from {place(self.outlines[index].points[0])}, lies outside the domain or "
+                "along its boundary. Move it inside, or pick a part of the boundary with 'where'."
+            )
+        if not is_inside.all():
+            self.notes.append(f"The line {key!r} leaves the inside of the domain, and was cut to fit it.")
+
     def _keep_borders(self) -> None:
-        """Keep the pieces that bound the domain or a region."""
+        """Keep the pieces that bound the domain or a region, and the lines inside it."""
         left, right = self.has_cells.T
-        self._keep((left != right) | (left & self.lies_on[:, self.is_region].any(axis=1)))
+        self._keep((left != right) | (left & self.lies_on[:, self.is_region | self.is_line].any(axis=1)))
         is_corner = self._join()
         used, ends = np.unique(self.ends, return_inverse=True)
         self.nodes, self.is_corner, self.ends = self.nodes[used], is_corner[used], ends.reshape(-1, 2)
@@ -212,24 +239,31 @@ class Domain:
         for name in ("owners", "spans", "ends", "lies_on", "covers", "has_cells", "_in_union"):
             setattr(self, name, getattr(self, name)[is_kept])
 
+    def _pieces_by_side(self, index: int) -> dict[str, Ints]:
+        is_inner = self.is_region[index] or self.is_line[index]
+        pieces = np.flatnonzero(self.lies_on[:, index] & (self.has_cells.all(axis=1) == is_inner))
+        starts, names = self._sides[index]
+        on_side = np.empty(0, str)
+        if names and len(pieces):
+            middles = self.along(Outline.at, pieces, self.spans[pieces].mean(axis=1))
+            on_side = np.array(names)[np.searchsorted(starts, self.outlines[index].nearest(middles)) - 1]
+        return {"": pieces} | {name: pieces[on_side == name] for name in names}
+
     def _named_pieces(self) -> dict[str, Ints]:
         boxes = [name for name, s in self.shapes.items() if isinstance(s, Box) and not (s.hole or s.region)]
-        is_outer = self.has_cells.sum(axis=1) == 1
         named: dict[str, Ints] = {}
-        for index, (name, shape) in enumerate(self.shapes.items()):
-            pieces = np.flatnonzero(self.lies_on[:, index] & (is_outer != shape.region))
-            named[name] = pieces
-            if shape._sides and len(pieces):
-                outline = self.outlines[index]
-                middles = self.along(Outline.at, pieces, self.spans[pieces].mean(axis=1))
-                sides = np.searchsorted(outline.corners, outline.nearest(middles)) - 1
-                for prefix in ([""] if name in boxes[:1] else []) + [f"{name}_"]:
-                    for number, side in enumerate(shape._sides):
-                        if prefix + side in self.shapes:
-                            raise InputError(
-                                f"'shape.{prefix + side}' is named like a side of {name!r}. Rename it."
-                            )
-                        named[prefix + side] = pieces[sides == number]
+        for (name, shape), sides in zip(self.shapes.items(), self.sides, strict=True):
+            named[name] = sides[""]
+            prefixes = [""]
+            if isinstance(shape, Box):
+                prefixes = ["", f"{name}_"] if name in boxes[:1] else [f"{name}_"]
+            for prefix, side in product(prefixes, sides):
+                # A side called "rest" is left for that section.
+                if side in ("", "rest") or not len(sides[""]):
+                    continue
+                if prefix + side in self.shapes:
+                    raise InputError(f"'shape.{prefix + side}' is named like a side of {name!r}. Rename it.")
+                named[prefix + side] = np.union1d(named.get(prefix + side, sides[side]), sides[side])
         return {name: pieces for name, pieces in named.items() if len(pieces)}
 
 
@@ -240,5 +274,5 @@ def _checked(shapes: Any) -> dict[str, Shape]:
         if not isinstance(name, str) or name in ("", "rest"):
             raise InputError(f"a shape cannot be called {reprlib.repr(name)}. Give it a name of its own.")
         if not isinstance(shape, Shape):
-            raise checks.refusal(f"shape.{name}", "a Box, a Circle, a Polygon or a Path", shape)
+            raise checks.refusal(f"shape.{name}", "a Box, a Circle, a Polygon, a Path or a Line", shape)
     return dict(shapes)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +15,11 @@ from vempar.arrays import Floats
 from vempar.errors import InputError
 from vempar.files import PathLike
 from vempar.mesh.geometry import outlines, splines
+from vempar.mesh.geometry.open_lines import open_line
 from vempar.mesh.geometry.outlines import Outline
+from vempar.mesh.geometry.placing import Placing
 from vempar.mesh.geometry.point_files import read_points
+from vempar.mesh.geometry.sides import Sides, polygon_sides
 
 MAX_LAYERS = 10
 
@@ -32,7 +34,10 @@ class Shape(ABC):
         hole: cut the shape out of the domain.
         region: mark the part of the domain that the shape covers. The cells follow its outline.
         size: the cells' width on the outline, a number or a function of x and y.
-        layers: how many thin cells lie along the outline. A box also takes {"bottom": 3, "top": 3}.
+        layers: how many thin cells lie along the outline. Named sides also take {"bottom": 3, "top": 3}.
+        scale: multiplies the shape's coordinates. Its `size` stays as it is.
+        rotate: then turns it by these degrees, counter-clockwise about `pivot`.
+        move: and then shifts it by this vector.
     """
 
     _: KW_ONLY
@@ -40,22 +45,34 @@ class Shape(ABC):
     region: bool = False
     size: Size | None = None
     layers: int | Mapping[str, int] = 0
+    scale: float = 1.0
+    rotate: float = 0.0
+    pivot: Sequence[float] = (0.0, 0.0)
+    move: Sequence[float] = (0.0, 0.0)
 
-    _sides: ClassVar[tuple[str, ...]] = ()
-    """The names of the outline's parts, from corner to corner."""
-
-    def _checked_outline(self, key: str) -> Outline:
-        """The outline. `key` names the shape in errors, as a case file spells it."""
+    def _traced(self, key: str) -> tuple[Outline, Sides]:
+        """The outline in its place, and its sides. `key` names the shape in errors, as a case spells it."""
         is_hole, is_region = checks.flag(f"{key}.hole", self.hole), checks.flag(f"{key}.region", self.region)
         if is_hole and is_region:
             raise InputError(f"{key!r} is both a hole and a region. Remove one of the two.")
-        if self._sides and isinstance(self.layers, Mapping):
+        placing = Placing(
+            checks.positive(f"{key}.scale", self.scale),
+            checks.finite(f"{key}.rotate", self.rotate),
+            np.array(checks.point(f"{key}.pivot", self.pivot)),
+            np.array(checks.point(f"{key}.move", self.move)),
+        )
+        outline = self._outline(key)
+        sides = self._sides(key, outline)
+        if sides.names and isinstance(self.layers, Mapping):
             for side, count in self.layers.items():
-                checks.choice(f"{key}.layers", side, self._sides)
+                checks.choice(f"{key}.layers", side, dict.fromkeys(sides.names))
                 checks.integer(f"{key}.layers.{side}", count, 0, MAX_LAYERS)
         else:
             checks.integer(f"{key}.layers", self.layers, 0, MAX_LAYERS)
-        return self._outline(key)
+        return placing.outline(outline), sides
+
+    def _sides(self, key: str, outline: Outline) -> Sides:
+        return Sides()
 
     @abstractmethod
     def _outline(self, key: str) -> Outline: ...
@@ -70,7 +87,8 @@ class Box(Shape):
     y0: float
     y1: float
 
-    _sides = ("bottom", "right", "top", "left")
+    def _sides(self, key: str, outline: Outline) -> Sides:
+        return Sides(outline.corners, ("bottom", "right", "top", "left"))
 
     def _outline(self, key: str) -> Outline:
         key += ".box"
@@ -103,21 +121,28 @@ class Polygon(Shape):
     Attributes:
         smooth: whether a spline joins the points, from corner to corner. By default a list of points is
             joined by straight lines, and so is a file unless its points trace a curve.
+        sides: a boundary name for each side, from the first point on. Sides may share a name.
     """
 
     points: ArrayLike | PathLike
     _: KW_ONLY
     smooth: bool | None = None
+    sides: Sequence[str] | None = None
+
+    def _sides(self, key: str, outline: Outline) -> Sides:
+        if self.sides is None:
+            return Sides()
+        return polygon_sides(
+            f"{key}.sides", self.sides, _given_points(f"{key}.polygon", self.points), outline
+        )
 
     def _outline(self, key: str) -> Outline:
         smooth = None if self.smooth is None else checks.flag(f"{key}.smooth", self.smooth)
         key += ".polygon"
+        points = outlines.distinct_points(key, _given_points(key, self.points))
         if isinstance(self.points, str | os.PathLike):
-            points = outlines.without_spike(outlines.distinct_points(key, read_points(self.points)))
+            points = outlines.without_spike(points)
             smooth = splines.traces_curve(points) if smooth is None else smooth
-        else:
-            listed = [checks.point(key, point) for point in checks.items(key, self.points)]
-            points = outlines.distinct_points(key, np.array(listed).reshape(-1, 2))
         return splines.spline(key, points) if smooth else outlines.polygon(key, points)
 
 
@@ -141,3 +166,33 @@ class Path(Shape):
             return points
 
         return outlines.path(key, at)
+
+
+@dataclass(frozen=True)
+class Line(Shape):
+    """An open curve inside the fluid, through points (n, 2) or those in a file.
+
+    With a condition it is a plate of no thickness, and without one a section for fluxes.
+
+    Attributes:
+        smooth: whether a spline joins the points.
+    """
+
+    points: ArrayLike | PathLike
+    _: KW_ONLY
+    smooth: bool = False
+
+    def _outline(self, key: str) -> Outline:
+        if self.hole or self.region:
+            raise InputError(
+                f"{key!r} is a line, which has no inside. Remove '{'hole' if self.hole else 'region'}'. "
+                "A condition on its name makes it a wall."
+            )
+        smooth = checks.flag(f"{key}.smooth", self.smooth)
+        return open_line(f"{key}.line", _given_points(f"{key}.line", self.points), smooth)
+
+
+def _given_points(key: str, points: ArrayLike | PathLike) -> Floats:
+    if isinstance(points, str | os.PathLike):
+        return read_points(points)
+    return np.array([checks.point(key, point) for point in checks.items(key, points)]).reshape(-1, 2)
