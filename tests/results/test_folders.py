@@ -3,12 +3,14 @@
 import errno
 import io
 import os
+import re
 import signal
+import subprocess
 from xml.etree import ElementTree
 
 import pytest
 from flows import cavity
-from support import finish, launch, mpirun, needs_petsc
+from support import ROOT, finish, launch, mpirun, needs_petsc
 
 import vempar
 from vempar import Flow, InputError, Line, Report, Time, Velocity
@@ -86,6 +88,16 @@ def test_a_finished_run_leaves_nothing_of_the_last_but_the_users_files(tmp_path,
     if by_write:
         steady.write(tmp_path)
     assert set(os.listdir(tmp_path)) == own | {"checkpoint.npz", "solution.vtu", "summary.json"}
+
+
+@posix_only
+def test_a_job_script_restarts_a_run_that_works_aside(tmp_path):
+    (tmp_path / "unfinished-run-1").mkdir()
+    (tmp_path / "unfinished-run-1/checkpoint-running.npz").touch()
+    solve = re.search(r"(?ms)^solve\(\).*?^}", (ROOT / "jobs/work.sh").read_text())[0]
+    script = f'{solve}\nlaunch() {{ echo "$@"; }}; solve "$1"'
+    words = subprocess.check_output(["bash", "-c", script, "job", tmp_path], text=True, timeout=30)
+    assert words.split()[-2:] == ["--restart", str(tmp_path)]
 
 
 def test_a_solution_written_back_keeps_its_frames_and_lines(tmp_path):

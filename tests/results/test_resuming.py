@@ -106,6 +106,14 @@ def test_without_a_case_another_mesh_of_the_domain_is_warned_of(old):
             vempar.solve(mesh, case.flow, time=case.time, restart=old)
 
 
+def test_walls_that_the_mesher_now_puts_elsewhere_are_warned_of_unless_they_are_far(old):
+    bulged = replace(slot(), mesh=lambda: quads(8, (0, 1, -0.2, 1))).solve(restart=old)
+    assert bulged.mesh.area == pytest.approx(1)
+    assert "walls lie elsewhere" in bulged.summary["warnings"][-1]
+    with pytest.raises(InputError, match="another mesh"):
+        replace(slot(), mesh=lambda: quads(8, (0, 1, -1, 1))).solve(restart=old)
+
+
 def test_a_case_that_asks_for_another_mesh_is_refused(old):
     with pytest.raises(InputError, match="another mesh"):
         slot("mesh.size=0.3").solve(restart=old)

@@ -29,6 +29,8 @@ from vempar.run.steady import solvers
 _SAG = 0.25
 # With no case to tell, a mesh with this many times more or fewer cells was asked for on purpose.
 _OTHER_SIZE = 1.5
+# Another spline through the same points can move a wall by this share of the domain's diagonal.
+_BULGE = 0.2
 
 
 def chosen_checkpoint(job: Job, restart: PathLike) -> Checkpoint:
@@ -83,30 +85,34 @@ def _vet_other_mesh(job: Job, formulation: Formulation, mesh: Mesh, checkpoint: 
     saved, record = checkpoint.mesh, checkpoint.record
     assert saved is not None
     before, now = _description(record["case"]), _description(job.described["case"])
+    is_same_domain = _same_domain(mesh, saved)
     # Shapes in numbers say it all, but a file, or a mesh from Python, may have been changed on purpose.
-    is_sure = before == now and "shape" in now and not _names_a_file(now["shape"])
+    is_sure = before == now and "shape" in now and not _names_a_file(now["shape"]) and is_same_domain
+    if before and now:
+        is_likely = before == now and (_similar_extent(mesh, saved) or _is_part_of(mesh, saved))
+    else:
+        cells = record["history"][0]["cells"] if record["history"] else saved.n_cells
+        is_likely = (is_same_domain and 1 / _OTHER_SIZE < cells / mesh.n_cells < _OTHER_SIZE) or (
+            _is_part_of(mesh, saved)
+        )
     is_of_an_earlier_release = "runs" not in record
-    cells = record["history"][0]["cells"] if record["history"] else saved.n_cells
-    is_alike = before == now if before and now else 1 / _OTHER_SIZE < cells / mesh.n_cells < _OTHER_SIZE
-    if not (
-        is_alike
-        and (is_sure or is_of_an_earlier_release)
-        and checkpoint.meaning.formulation == formulation.name
-        and (_same_domain(mesh, saved) or _is_part_of(mesh, saved))
+    if checkpoint.meaning.formulation != formulation.name or not (
+        is_sure or (is_likely and is_of_an_earlier_release)
     ):
         raise InputError(
             f"the checkpoint {str(checkpoint.path)!r} belongs to another mesh, of {saved.n_cells:,} cells. "
             "Give the mesh and the --formulation that it was made with, or drop --restart."
         )
     job.progress.say(
-        f"note: the case now gives another mesh of the same domain, with {mesh.n_cells:,} cells. The run "
+        f"note: the case now gives another mesh, of {mesh.n_cells:,} cells. The run "
         f"goes on with the checkpoint's own mesh, of {saved.n_cells:,}"
     )
     if is_sure:
         return []
     return [
         "this run is on the checkpoint's mesh, which an earlier vempar made, and the case now gives another "
-        "mesh. If you have changed the mesh, or a file that it comes from, drop --restart."
+        f"mesh{'' if is_same_domain else ', whose walls lie elsewhere'}. If you have changed the mesh or a "
+        "file that it comes from, or want the new one, drop --restart."
     ]
 
 
@@ -150,6 +156,11 @@ def _lies_on(mesh: Mesh, edges: Ints, other: Mesh, others: Ints) -> bool:
     )
     lengths: Floats = np.maximum(mesh.edge_lengths[edges], other.edge_lengths[others[nearest]])
     return bool((gaps <= _SAG * lengths).all())
+
+
+def _similar_extent(mesh: Mesh, saved: Mesh) -> bool:
+    new, old = (np.array([each.points.min(axis=0), each.points.max(axis=0)]) for each in (mesh, saved))
+    return bool(np.abs(new - old).max() <= _BULGE * np.linalg.norm(old[1] - old[0]))
 
 
 def _is_part_of(mesh: Mesh, saved: Mesh) -> bool:
