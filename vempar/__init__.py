@@ -8,6 +8,7 @@ from vempar import mesh, operators
 from vempar.case import Case, read_case
 from vempar.errors import ConvergenceError, InputError, Interrupted, VemparError
 from vempar.problem.conditions import Inflow, Periodic, Pressure, Slip, Traction, Velocity
+from vempar.problem.data import Table
 from vempar.problem.exact import Exact
 from vempar.problem.flow import Flow
 from vempar.problem.heat import Heat
@@ -38,6 +39,7 @@ __all__ = [
     "Slip",
     "Solution",
     "Solver",
+    "Table",
     "Time",
     "Traction",
     "Velocity",

@@ -115,7 +115,9 @@ def read_case(
     if mesh is not None:
         tables.setdefault("mesh", {})["source"] = os.fspath(mesh)
 
-    scope = sections.make_scope(tables)
+    home = Path() if name in BUILT_IN else path.absolute().parent
+    measured = from_root(resolve(comm), lambda: sections.read_measured(tables.get("tables", {}), home))
+    scope = sections.make_scope(tables, measured)
     folder = path.absolute().parent if mesh is None and name not in BUILT_IN else None
     recipe, flow = make_recipe(tables, scope, folder), sections.make_flow(tables, scope)
     degree, weights, formulation = sections.make_scheme(tables.get("scheme", {}), scope)

@@ -25,7 +25,7 @@ _EXPECTED = {
 KEYS = {
     "": (
         *("constants", "mesh", "shape", "fluid", "heat", "time", "scheme", "boundary", "region", "exact"),
-        *("solver", "adapt", "report"),
+        *("tables", "solver", "adapt", "report"),
     ),
     "mesh": MESH_KEYS,
     "shape.*": SHAPE_KEYS,
@@ -44,7 +44,7 @@ KEYS = {
     ),
     "report.lines.*": ("start", "end", "points"),
 }
-_TABLES = {*KEYS, "constants", "shape", "boundary", "region", "solver.petsc", "report.lines"}
+_TABLES = {*KEYS, "constants", "tables", "shape", "boundary", "region", "solver.petsc", "report.lines"}
 
 
 def check_keys(table: Any, path: str = "", pattern: str = "") -> None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import keyword
 import re
 import unicodedata
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from vempar import checks
 from vempar.case.text import DECIMAL_COMMA, Table
 from vempar.errors import InputError
-from vempar.expressions import RESERVED_NAMES, Expression, constant, parse
+from vempar.expressions import RESERVED_NAMES, Expression, Interpolant, constant, parse
 
 MAX_CONSTANTS = 1000
 
@@ -24,18 +25,25 @@ def _normalised(text: str) -> str:
 
 
 class Scope:
-    """The names that formulas may use: [constants], `viscosity` and `density`, defined in any order.
+    """The names that formulas may use, in any order: [constants], [tables], `viscosity` and `density`.
 
     Each method turns the value of `key` into what the API takes, and names the key if it cannot.
     """
 
-    def __init__(self, constants: Table, viscosity: Any, density: Any) -> None:
+    def __init__(
+        self, constants: Table, viscosity: Any, density: Any, tables: Mapping[str, Interpolant]
+    ) -> None:
         if len(constants) > MAX_CONSTANTS:
             raise InputError(f"[constants] is over the limit of {MAX_CONSTANTS} names. Remove some.")
         definitions = {"viscosity": ("fluid.viscosity", viscosity), "density": ("fluid.density", density)}
         for name, value in constants.items():
-            _check_name(name, taken=_normalised(name) in definitions)
+            _check_name("constant", name, taken=_normalised(name) in definitions)
             definitions[_normalised(name)] = f"constants.{name}", value
+        for name in tables:
+            if _normalised(name) in definitions:
+                raise InputError(f"the table {name!r} has the name of a constant. Rename it.")
+            _check_name("table", name, taken=False)
+        self._tables = {_normalised(name): table for name, table in tables.items()}
         self._used: set[str] = set()
         self._names: dict[str, Expression] = {}
         for name in _in_dependency_order(definitions):
@@ -59,7 +67,7 @@ class Scope:
             return constant(value)
         self._used |= _names_in(value)
         try:
-            return parse(value, self._names | variables)
+            return parse(value, self._names | variables, self._tables)
         except InputError as error:
             has_comma = re.search(r"\d,\d", value) and "unknown" not in str(error)
             raise InputError(f"{key!r}: {error}{f' {DECIMAL_COMMA}' if has_comma else ''}") from None
@@ -91,15 +99,15 @@ def _members(key: str, value: Any, count: int) -> tuple[Any, ...]:
         raise
 
 
-def _check_name(name: str, taken: bool) -> None:
+def _check_name(kind: str, name: str, taken: bool) -> None:
     if not name.isidentifier():
         raise InputError(
-            f"the constant {name!r} has a name that formulas cannot use. "
+            f"the {kind} {name!r} has a name that formulas cannot use. "
             "Name it with letters, digits and '_', starting with a letter."
         )
     if taken or keyword.iskeyword(name) or _normalised(name) in RESERVED_NAMES:
         mend = f"Set 'fluid.{name}', which formulas may use by this name" if name.isascii() and taken else ""
-        raise InputError(f"the constant {name!r} has a reserved name. {mend or 'Rename it'}.")
+        raise InputError(f"the {kind} {name!r} has a reserved name. {mend or 'Rename it'}.")
 
 
 def _names_in(value: Any) -> set[str]:

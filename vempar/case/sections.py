@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from vempar import checks
@@ -12,6 +14,7 @@ from vempar.case.keys import FLOW_CONDITIONS, THERMAL_CONDITIONS, required
 from vempar.case.scope import Scope
 from vempar.case.text import Table
 from vempar.errors import InputError
+from vempar.expressions import Interpolant
 from vempar.limits import MAX_ADAPT_STEPS, MAX_DEGREE, MAX_SAMPLES
 from vempar.problem.conditions import Condition, Inflow, Periodic, Pressure, Slip, Traction, Velocity
 from vempar.problem.exact import Exact
@@ -34,14 +37,26 @@ def _converted(table: Table, path: str, **converters: Callable[[str, Any], Any])
     return {**table, **{name: convert(f"{path}.{name}", table[name]) for name, convert in given.items()}}
 
 
-def make_scope(tables: Table) -> Scope:
+def read_measured(table: Table, folder: Path) -> dict[str, Interpolant]:
+    """The [tables] section. Its files are relative to `folder`."""
+    measured = {}
+    for name, source in table.items():
+        if isinstance(source, str) and "\0" not in source:
+            source = folder / os.path.expanduser(source)
+        elif not isinstance(source, list):
+            raise checks.refusal(f"tables.{name}", "a file in quotes, or rows as in [[0, 1], [2, 3]]", source)
+        measured[name] = Interpolant(source, f"tables.{name}")
+    return measured
+
+
+def make_scope(tables: Table, measured: dict[str, Interpolant]) -> Scope:
     fluid = tables.get("fluid", {})
     viscosity = required(fluid, "fluid", "viscosity", "0.01")
     for name in ("viscosity", "density"):
         # Before a formula divides by it, and takes the blame.
         if isinstance(fluid.get(name), int | float):
             checks.positive(f"fluid.{name}", fluid[name])
-    return Scope(tables.get("constants", {}), viscosity, fluid.get("density", 1))
+    return Scope(tables.get("constants", {}), viscosity, fluid.get("density", 1), measured)
 
 
 def make_flow(tables: Table, scope: Scope) -> Flow:

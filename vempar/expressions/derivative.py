@@ -9,6 +9,7 @@ import numpy as np
 
 from vempar.errors import InputError
 from vempar.expressions.graph import Expression, Operation, apply, constant, in_order
+from vempar.expressions.table import Interpolant
 
 # Given a node's value f and its operands, the partial derivative by each operand.
 _PARTIALS: dict[Operation, Callable[..., tuple[Any, ...]]] = {
@@ -51,8 +52,11 @@ def derivative(expression: Expression, variable: Expression) -> Expression:
     slopes: dict[Expression, Expression] = {}
     for node in in_order([expression]):
         inner = [slopes[operand] for operand in node.operands]
-        if node.operation is None or node.operation in _PIECEWISE_CONSTANT:
+        is_table_slope = getattr(node.operation, "__func__", None) is Interpolant.slope
+        if node.operation is None or node.operation in _PIECEWISE_CONSTANT or is_table_slope:
             slopes[node] = constant(node is variable)
+        elif isinstance(node.operation, Interpolant):
+            slopes[node] = apply(node.operation.slope, *node.operands) * inner[0]
         elif node.operation is np.where:
             slopes[node] = apply(np.where, node.operands[0], inner[1], inner[2])
         elif node.operation in _PARTIALS:

@@ -26,11 +26,20 @@ class Expression:
     """A formula in x, y and t. Arithmetic and NumPy's functions on it build larger formulas."""
 
     def __init__(
-        self, operation: Operation | None, operands: tuple[Expression, ...] = (), value: float | None = None
+        self,
+        operation: Operation | None = None,
+        operands: tuple[Expression, ...] = (),
+        value: float | None = None,
+        name: str | None = None,
     ) -> None:
-        self.operation = operation
-        self.operands = operands
-        self.value = value  # set on constants only
+        """A node is an operation on its operands, a constant with a `value`, or a variable with a `name`."""
+        self.operation, self.operands, self.value, self.name = operation, operands, value, name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Nodes are told apart by identity, so a copy must be built again from the shared ones."""
+        places = {node: place for place, node in enumerate(in_order([self]))}
+        steps = [(n.operation, [places[operand] for operand in n.operands], n.value, n.name) for n in places]
+        return _rebuilt, (steps,)
 
     def __call__(self, x: Floats, y: Floats, t: float | None = None) -> Floats:
         return evaluate([self], x, y, t)[0]
@@ -74,12 +83,16 @@ class Expression:
         return apply(np.where, *operands) if function is np.where else NotImplemented
 
 
-X, Y, T = Expression(None), Expression(None), Expression(None)
+def variable(name: str) -> Expression:
+    return _nodes.setdefault((name,), Expression(name=name))
+
+
+X, Y, T = variable("x"), variable("y"), variable("t")
 
 
 def constant(value: float) -> Expression:
     value = float(value)
-    return _nodes.setdefault((value,), Expression(None, value=value))
+    return _nodes.setdefault((value,), Expression(value=value))
 
 
 def apply(operation: Operation, *arguments: Expression | float) -> Expression:
@@ -99,6 +112,16 @@ def apply(operation: Operation, *arguments: Expression | float) -> Expression:
     if operation is np.divide and values[0] == 0:
         return constant(0)
     return _nodes.setdefault((operation, *map(id, operands)), Expression(operation, operands))
+
+
+def _rebuilt(steps: list[tuple[Any, ...]]) -> Expression:
+    nodes: list[Expression] = []
+    for operation, operands, value, name in steps:
+        if operation is not None:
+            nodes.append(apply(operation, *(nodes[place] for place in operands)))
+        else:
+            nodes.append(constant(value) if name is None else variable(name))
+    return nodes[-1]
 
 
 def in_order(roots: Iterable[Expression]) -> list[Expression]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
 
-from vempar.errors import InputError, unknown_name
+from vempar.errors import InputError, counted, unknown_name
 from vempar.expressions.graph import Expression, Operation, T, X, Y, apply, constant, in_order
 from vempar.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
@@ -40,12 +41,23 @@ _OPERATORS: dict[type, Operation] = {
     ast.NotEq: np.not_equal,
 }
 _NAMES = {"x": X, "y": Y, "pi": constant(math.pi)}
+_FILE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xy|xlsx?)$", re.IGNORECASE)
+
 RESERVED_NAMES = frozenset(_NAMES) | frozenset(_FUNCTIONS)
 
 
-def parse(text: str, constants: Mapping[str, Expression] | None = None) -> Expression:
-    """Parse a formula in x, y, t, pi, e and the given constants. Nothing in the text is ever executed."""
+def parse(
+    text: str,
+    constants: Mapping[str, Expression] | None = None,
+    tables: Mapping[str, Operation] | None = None,
+) -> Expression:
+    """Parse a formula in x, y, t, pi, e, the constants and the tables. Nothing in the text is executed."""
     shown = repr(text if len(text) <= 70 else text[:67] + "...")
+    if _FILE_NAME.search(text.strip()):
+        raise InputError(
+            f"{shown} is a file, not a formula. Name it under [tables], as in measured = {shown}, and write "
+            "'measured(y)' or 'measured(t)' here. In Python, write vempar.Table(path)('y')."
+        )
     if len(text) > MAX_EXPRESSION_LENGTH:
         raise InputError(
             f"the expression {shown} is over the limit of {MAX_EXPRESSION_LENGTH} characters. "
@@ -65,7 +77,8 @@ def parse(text: str, constants: Mapping[str, Expression] | None = None) -> Expre
             f"cannot read the expression {shown}: {reason}. Write it like '4 * y * (1 - y)'."
         ) from None
     try:
-        expression = _convert(tree.body, {"e": constant(math.e), "t": T, **(constants or {}), **_NAMES}, 0)
+        names = {"e": constant(math.e), "t": T, **(constants or {}), **_NAMES}
+        expression = _convert(tree.body, names, {**_FUNCTIONS, **(tables or {})}, 0)
     except InputError as error:
         raise InputError(f"in the expression {shown}: {error}") from None
     if not all(math.isfinite(node.value or 0) for node in in_order([expression])):
@@ -76,7 +89,9 @@ def parse(text: str, constants: Mapping[str, Expression] | None = None) -> Expre
     return expression
 
 
-def _convert(node: ast.expr, names: Mapping[str, Expression], depth: int) -> Expression:
+def _convert(
+    node: ast.expr, names: Mapping[str, Expression], functions: Mapping[str, Operation], depth: int
+) -> Expression:
     if depth > MAX_EXPRESSION_DEPTH:
         raise InputError(f"it is over {MAX_EXPRESSION_DEPTH} operations deep. Move its parts to [constants].")
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
@@ -84,15 +99,17 @@ def _convert(node: ast.expr, names: Mapping[str, Expression], depth: int) -> Exp
     if isinstance(node, ast.Name):
         if node.id == "T" and "T" not in names:
             raise InputError("unknown name 'T'. Data cannot depend on the temperature, and the time is 't'.")
+        if node.id in functions and node.id not in names:
+            raise InputError(f"{node.id!r} needs an argument, as in '{node.id}(y)'.")
         if node.id not in names:
             raise unknown_name("name", node.id, names)
         return names[node.id]
 
     operands = []
-    for child in _children(node):
-        operands.append(_convert(child, names, depth + 1))
+    for child in _children(node, functions):
+        operands.append(_convert(child, names, functions, depth + 1))
     if isinstance(node, ast.Call):
-        return _call(ast.unparse(node.func), operands)
+        return _call(ast.unparse(node.func), functions, operands)
     if isinstance(node, ast.IfExp):
         return apply(np.where, *operands)
     if isinstance(node, ast.Compare):
@@ -107,15 +124,15 @@ def _convert(node: ast.expr, names: Mapping[str, Expression], depth: int) -> Exp
     return apply(operation, *operands)
 
 
-def _children(node: ast.expr) -> list[ast.expr]:
+def _children(node: ast.expr, functions: Mapping[str, Operation]) -> list[ast.expr]:
     """The operands of a whitelisted node."""
     if isinstance(node, ast.Call) and not node.keywords:
-        if isinstance(node.func, ast.Name) and node.func.id in _FUNCTIONS:
+        if isinstance(node.func, ast.Name) and node.func.id in functions:
             return node.args
         if isinstance(node.func, ast.Name):
-            raise unknown_name("function", node.func.id, _FUNCTIONS)
+            raise unknown_name("function", node.func.id, functions)
         if isinstance(node.func, ast.Attribute) and isinstance(node.func.value, ast.Name):
-            raise unknown_name("function", ast.unparse(node.func), _FUNCTIONS)
+            raise unknown_name("function", ast.unparse(node.func), functions)
     if isinstance(node, ast.IfExp):
         return [node.test, node.body, node.orelse]
     if isinstance(node, ast.Compare) and all(type(op) in _OPERATORS for op in node.ops):
@@ -132,11 +149,11 @@ def _children(node: ast.expr) -> list[ast.expr]:
     )
 
 
-def _call(name: str, operands: list[Expression]) -> Expression:
-    function = _FUNCTIONS[name]
+def _call(name: str, functions: Mapping[str, Operation], operands: list[Expression]) -> Expression:
+    function = functions[name]
     if name in ("min", "max") and len(operands) > 2:
         return reduce(lambda a, b: apply(function, a, b), operands)
     wanted = getattr(function, "nin", 3)
     if len(operands) != wanted:
-        raise InputError(f"{name!r} takes {wanted} argument{'s' * (wanted > 1)}, not {len(operands)}.")
+        raise InputError(f"{name!r} takes {counted(wanted, 'argument')}, not {len(operands)}.")
     return apply(function, *operands)

@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vempar import checks
 from vempar.arrays import Floats
 from vempar.errors import InputError, place
-from vempar.expressions import Expression, T, X, Y, constant, evaluate, parse
+from vempar.expressions import Expression, Interpolant, T, X, Y, constant, evaluate, parse
+from vempar.files import PathLike
 
 Function = Callable[..., Any]
 Scalar = float | str | Function
@@ -48,9 +50,34 @@ class PythonFunction:
         return value if self.component is None else checks.items(self.key, value, 2)[self.component]
 
 
+class Table:
+    """Measured values, with straight lines between them. Beyond the first and the last row, theirs hold.
+
+    Call it with a formula to get data for a flow, or with an array to get its values.
+
+    Args:
+        source: a text file of two columns, or the rows as pairs. The first column rises or falls.
+
+    Example:
+        >>> profile = vempar.Table([(0, 0), (0.5, 2), (1, 0)])
+        >>> ends = {"left": vempar.Velocity(profile("y"), 0), "right": vempar.Pressure(0)}
+        >>> solution = vempar.solve(vempar.mesh.quads(2), vempar.Flow(1, ends | {"rest": vempar.Slip()}))
+        >>> print(f"{solution.flux('right'):.4f}")
+        1.0000
+    """
+
+    def __init__(self, source: PathLike | ArrayLike) -> None:
+        self._interpolant = Interpolant(source, "table")
+
+    def __call__(self, argument: Any) -> Any:
+        return self._interpolant(parse(argument) if isinstance(argument, str) else argument)
+
+
 def scalar(key: str, value: Scalar) -> Function:
     if isinstance(value, Expression | PythonFunction):
         return value
+    if isinstance(value, Table):
+        raise InputError(f"{key!r} is a table without its argument. Call it, as in table('y') or table('t').")
     if callable(value):
         return PythonFunction(key, value)
     return parse(value) if isinstance(value, str) else constant(checks.finite(key, value))
@@ -61,7 +88,7 @@ def optional(key: str, value: Scalar | None) -> Function | None:
 
 
 def vector(key: str, value: Vector) -> tuple[Function, Function]:
-    if callable(value) and not isinstance(value, Expression):
+    if callable(value) and not isinstance(value, Expression | Table):
         return PythonFunction(key, value, 0), PythonFunction(key, value, 1)
     first, second = checks.items(key, value, 2)
     return scalar(key, first), scalar(key, second)
@@ -69,7 +96,7 @@ def vector(key: str, value: Vector) -> tuple[Function, Function]:
 
 def same(first: Function | None, second: Function | None) -> bool:
     if isinstance(first, PythonFunction) and isinstance(second, PythonFunction):
-        return first.function is second.function and first.component == second.component
+        return first.function == second.function and first.component == second.component
     return first is second
 
 
