@@ -4,7 +4,7 @@ import gc
 import io
 
 import pytest
-from flows import BOX, both_formulations, kovasznay
+from flows import BOX, both_formulations, kovasznay, summary_of
 from support import mpirun, needs_petsc
 
 import vempar
@@ -137,3 +137,25 @@ def test_a_solve_leaves_nothing_to_the_garbage_collector(formulation, method):
         assert systems() == before
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-stress_mat_mumps_icntl_14 -60",
+        "--solver fieldsplit -fieldsplit_u_coarse_mat_mumps_icntl_14 -95",
+        "--solver fieldsplit --formulation mixed -fieldsplit_coarse_redundant_mat_mumps_icntl_14 -95",
+    ],
+)
+def test_every_factorisation_gets_more_workspace(options):
+    arguments = ["solve", "kovasznay", "--mesh", "triangles:16", "--formulation", "solenoidal"]
+    starved, plain = (summary_of(2, *arguments, *words) for words in (options.split(), options.split()[:-2]))
+    assert starved["errors"] == pytest.approx(plain["errors"], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "option", ["-stress_pc_type", "-stress_pc_factor_mat_solver_type", "-stress_mat_type"]
+)
+def test_a_bad_option_of_the_stress_recovery_is_named(option):
+    result = mpirun(2, "-m", "vempar", "--mesh", "quads:3", "--formulation", "solenoidal", option, "nosuch")
+    assert result.returncode == 2 and "nosuch" in result.stderr and "Traceback" not in result.stderr

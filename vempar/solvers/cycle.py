@@ -9,7 +9,9 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from vempar.solvers.factors import set_up
 from vempar.solvers.matrix import petsc_matrix
+from vempar.solvers.options import Options
 
 # For the subspaces whose matrices are singular, or nearly so.
 _SHIFT = 1e-8
@@ -19,10 +21,16 @@ class Correction:
     """A KSP that takes its options under `prefix`, and acts in the range of `transfer` or else everywhere."""
 
     def __init__(
-        self, prefix: str, transfer: Any = None, *, components: int = 1, singular: bool = True
+        self,
+        options: Options,
+        prefix: str,
+        transfer: Any = None,
+        *,
+        components: int = 1,
+        singular: bool = True,
     ) -> None:
         """With several interleaved `components`, their coupling is dropped, which leaves scalar problems."""
-        self._prefix, self._transfer, self._components = prefix, transfer, components
+        self._options, self._prefix, self._transfer, self._components = options, prefix, transfer, components
         self._shift = _SHIFT * singular
         self._owned: list[Any] = []
         self._solver: Any = None
@@ -36,7 +44,7 @@ class Correction:
         solver.setOptionsPrefix(self._prefix)
         solver.setOperators(matrix)
         solver.setFromOptions()
-        solver.setUp()
+        set_up(solver, self._options, "Try --solver direct, or more memory")
         self._right, self._x = matrix.createVecs()
         self._owned += [self._right, self._x]
 

@@ -4,18 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from petsc4py import PETSc
-
 from vempar.assembly.system import System
-from vempar.errors import ConvergenceError, InputError
 from vempar.progress import Progress
+from vempar.solvers.factors import best_package, set_up
 from vempar.solvers.matrix import shifted
 from vempar.solvers.options import Options
 from vempar.solvers.preconditioner import Preconditioner
 
-PACKAGES = ("mumps", "superlu_dist", "strumpack", "mkl_cpardiso")
-_WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
-_CAUSES = dict.fromkeys((-7, -13, -19), "out of memory") | dict.fromkeys((-6, -10), "a singular matrix")
 _ORDERINGS = {"amf": 2, "qamd": 6}
 
 
@@ -41,43 +36,9 @@ class Direct(Preconditioner):
         if shift is not None:
             self._options.default({"mat_mumps_cntl_1": 0} if self._package == "mumps" else {})
         with self._progress.phase("factorisation"), shifted(pc.getOperators()[1], shift):
-            self._ksp.setUp()
-            while self._enlarge_workspace():
-                matrices = pc.getOperators()
-                pc.reset()
-                pc.setOperators(*matrices)
-                pc.setUp()
-        status = self._mumps_status()
-        if status < 0:
-            cause = _CAUSES.get(status, "see its manual")
-            raise ConvergenceError(f"the factorisation failed: MUMPS error {status}, {cause}. {self.advice}.")
+            set_up(self._ksp, self._options, self.advice)
 
     def allowance(self, iterations_per_digit: float, digits: float) -> int:
         cost = self._system.factorisation_cost
         worth_trying = digits * iterations_per_digit <= cost and self._ksp.getType() != "preonly"
         return 2 * cost if worth_trying else 0
-
-    def _mumps_status(self) -> int:
-        return self._ksp.getPC().getFactorMatrix().getMumpsInfog(1) if self._package == "mumps" else 0
-
-    def _enlarge_workspace(self) -> bool:
-        if self._mumps_status() not in _WORKSPACE_ERRORS:
-            return False
-        extra = max(2 * self._ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 60)
-        if extra > 2000:
-            return False
-        self._progress.say(f"  MUMPS ran out of workspace; again with {extra} % extra")
-        self._options.force("mat_mumps_icntl_14", extra)
-        return True
-
-
-def best_package(ranks: int) -> str:
-    for package in PACKAGES:
-        if PETSc.Sys.hasExternalPackage(package):
-            return package
-    if ranks > 1:
-        raise InputError(
-            f"this PETSc has no parallel LU ({', '.join(PACKAGES)}). Use --solver fieldsplit or one rank, "
-            "or configure PETSc with --download-mumps --download-scalapack."
-        )
-    return "umfpack" if PETSc.Sys.hasExternalPackage("suitesparse") else "petsc"

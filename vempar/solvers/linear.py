@@ -49,8 +49,7 @@ class LinearSolver:
         self._preconditioner = preconditioner = kind(self.ksp, system, options, self._progress)
         self._progress.say(f"linear solver: {preconditioner.description}")
         options.default({"mat_type": "aij", "ksp_type": "fgmres"})
-        # With one pass of Gram-Schmidt, GMRES loses orthogonality and stalls on convective flows.
-        options.default({"ksp_gmres_cgs_refinement_type": "refine_always"})
+        options.orthogonalise_twice()
         with self._progress.phase("assembly"):
             preallocate(self.matrix, system.layout)
         self._in, self._out = self.matrix.createVecs()

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from vempar.arrays import Floats, Ints
 from vempar.assembly.gauge import Entries
-from vempar.errors import InputError
+from vempar.errors import InputError, VemparError
 from vempar.parallel.comm import Comm, largest, total
 from vempar.parallel.layout import Layout
 
@@ -79,7 +79,16 @@ def petsc_matrix(comm: Any, rows: Any, sizes: Any, block_sizes: Any) -> Any:
 @contextmanager
 def destroying(*objects: Any) -> Iterator[tuple[Any, ...]]:
     """petsc4py frees what is merely dropped only at its next garbage collection."""
-    yield objects
+    try:
+        yield objects
+    except VemparError:
+        # Any other error may be this rank's alone, and destroying is collective.
+        _destroy(objects)
+        raise
+    _destroy(objects)
+
+
+def _destroy(objects: Iterable[Any]) -> None:
     for owned in objects:
         owned.destroy()
 

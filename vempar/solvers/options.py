@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from petsc4py import PETSc
 
-from vempar.errors import InputError
+from vempar.errors import ConvergenceError, InputError
+from vempar.progress import Progress
+
+# PETSc's error codes for an option that it cannot use, and for a failure that an option made fatal.
+_OPTION_ERRORS = (56, 57, 62, 63, 65, 73, 75, 83, 86, 92)
+_SOLVE_ERRORS = (71, 72, 76, 81, 82, 91)
 
 
 class Options:
     """The command line beats the case, and the case beats the defaults. `restore` undoes every entry."""
 
-    def __init__(self, from_case: Mapping[str, Any]) -> None:
-        self._database = PETSc.Options()
+    def __init__(self, from_case: Mapping[str, Any], progress: Progress) -> None:
+        self.progress, self._database = progress, PETSc.Options()
         self._previous: dict[str, str | None] = {}
         self._defaulted: set[str] = set()
         for name, value in from_case.items():
@@ -44,6 +49,11 @@ class Options:
                 self.force(prefix + name, value)
                 self._defaulted.add(prefix + name)
 
+    def orthogonalise_twice(self, prefix: str = "") -> None:
+        """With one pass of Gram-Schmidt, GMRES loses orthogonality and stalls on convective flows."""
+        owner = "orthogonalization" if PETSc.Sys.getVersion() >= (3, 26) else "gmres"
+        self.default({f"ksp_{owner}_cgs_refinement_type": "refine_always"}, prefix)
+
     def force(self, name: str, value: Any) -> None:
         self._previous.setdefault(
             name, self._database.getString(name, "") if self._database.hasName(name) else None
@@ -64,3 +74,24 @@ def constant_name(constants: type, value: int) -> str:
     return next(
         (name for name, known in vars(constants).items() if name.isupper() and known == value), str(value)
     )
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn PETSc's own errors into short ones, where the user can mend the cause."""
+    try:
+        yield
+    except PETSc.Error as outer:
+        # Newer versions wrap what a Python callback raised.
+        error = outer
+        while isinstance(error.__cause__, PETSc.Error):
+            error = error.__cause__
+        lines = [line.split("]", 1)[-1].strip() for line in str(error).splitlines()[1:]]
+        text = " ".join(line for line in lines if "() at " not in line) or f"error {error.ierr}"
+        if error.ierr in _OPTION_ERRORS:
+            raise InputError(
+                f"PETSc refuses its options: {text.rstrip('.')}. Mend or drop that option."
+            ) from None
+        if error.ierr in _SOLVE_ERRORS:
+            raise ConvergenceError(f"PETSc stopped the solve: {text.rstrip('.')}.") from None
+        raise

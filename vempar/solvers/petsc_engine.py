@@ -6,8 +6,6 @@ the cells' z and hands the rest to the `LinearSolver`, whose KSP and Mat take th
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,17 +13,14 @@ from petsc4py import PETSc
 
 from vempar.arrays import Floats
 from vempar.assembly.system import System
-from vempar.errors import ConvergenceError, InputError, VemparError
+from vempar.errors import VemparError
 from vempar.progress import Progress
 from vempar.solvers.iteration import Iteration, Outcome
 from vempar.solvers.linear import LinearSolver, LinearStall
-from vempar.solvers.options import Options, constant_name
+from vempar.solvers.options import Options, constant_name, explained
 from vempar.solvers.settings import Solver
 
 _Reason = PETSc.SNES.ConvergedReason
-# PETSc's error codes for an option that it cannot use, and for a failure that an option made fatal.
-_OPTION_ERRORS = (56, 57, 62, 63, 65, 73, 75, 83, 86, 92)
-_SOLVE_ERRORS = (71, 72, 76, 81, 82, 91)
 
 
 class PetscEngine:
@@ -33,12 +28,12 @@ class PetscEngine:
         self, system: System, settings: Solver, progress: Progress, linear_iterations: list[int]
     ) -> None:
         self._system, self._progress = system, progress
-        self._options = Options(settings.petsc)
+        self._options = Options(settings.petsc, progress)
         self._linear = LinearSolver(system, self._options, progress, linear_iterations)
         self._owned: list[Any] = []
         self._solved: tuple[int, Floats | None] = -1, None
         try:
-            with _explained():
+            with explained():
                 self._linear.build(settings.method)
                 self._build()
         except BaseException as error:
@@ -76,7 +71,7 @@ class PetscEngine:
         if self._options.chosen("snes_max_it") and not iteration.linear:
             iteration.max_steps = self._snes.getTolerances()[3]
         try:
-            with self._progress.phase("linear_solves"), _explained():
+            with self._progress.phase("linear_solves"), explained():
                 self._snes.solve(None, self._y)
         finally:
             # It refers to this engine, and a cycle would keep the whole system until a garbage collection.
@@ -151,24 +146,3 @@ class PetscEngine:
         if iteration.outcome is Outcome.CONVERGED:
             return _Reason.CONVERGED_FNORM_ABS
         return _Reason.DIVERGED_MAX_IT if iteration.outcome is Outcome.FAILED else _Reason.DIVERGED_LOCAL_MIN
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    """Turn PETSc's own errors into short ones, where the user can mend the cause."""
-    try:
-        yield
-    except PETSc.Error as outer:
-        # Newer versions wrap what a Python callback raised.
-        error = outer
-        while isinstance(error.__cause__, PETSc.Error):
-            error = error.__cause__
-        lines = [line.split("]", 1)[-1].strip() for line in str(error).splitlines()[1:]]
-        text = " ".join(line for line in lines if "() at " not in line) or f"error {error.ierr}"
-        if error.ierr in _OPTION_ERRORS:
-            raise InputError(
-                f"PETSc refuses its options: {text.rstrip('.')}. Mend or drop that option."
-            ) from None
-        if error.ierr in _SOLVE_ERRORS:
-            raise ConvergenceError(f"PETSc stopped the solve: {text.rstrip('.')}.") from None
-        raise

@@ -10,7 +10,10 @@ from vempar.assembly.gauge import Entries
 from vempar.errors import ConvergenceError, InputError
 from vempar.parallel.comm import SerialComm
 from vempar.parallel.layout import Layout
+from vempar.progress import Progress
 from vempar.solvers.engines import load_petsc
+
+_PREFIX = "stress_"
 
 
 def solve_symmetric(layout: Layout, entries: Iterable[Entries], rights: Sequence[Floats]) -> list[Floats]:
@@ -35,41 +38,34 @@ def solve_symmetric(layout: Layout, entries: Iterable[Entries], rights: Sequence
 def _by_petsc(layout: Layout, entries: Iterable[Entries], rights: Sequence[Floats]) -> list[Floats]:
     from petsc4py import PETSc
 
-    from vempar.solvers.direct import best_package
-    from vempar.solvers.matrix import fill, preallocate
-    from vempar.solvers.options import Options
+    from vempar.solvers.factors import best_package, set_up
+    from vempar.solvers.matrix import destroying, fill, preallocate
+    from vempar.solvers.options import Options, explained
 
-    package, options = best_package(layout.comm.size), Options({})
-    matrix, ksp = PETSc.Mat().create(comm=layout.comm), PETSc.KSP().create(comm=layout.comm)
-    for owned in matrix, ksp:
-        owned.setOptionsPrefix("stress_")
-    defaults = {
-        "mat_type": "aij",
-        "ksp_type": "preonly",
-        "pc_type": "lu",
-        "pc_factor_mat_solver_type": package,
-    }
+    package, options = best_package(layout.comm.size), Options({}, Progress())
+    defaults = {"mat_type": "aij", "ksp_type": "preonly", "pc_type": "lu"}
     if package == "mumps":
         defaults |= {"pc_type": "cholesky", "mat_mumps_icntl_7": "2", "mat_mumps_icntl_13": "1"}
-    options.default(defaults, "stress_")
-    preallocate(matrix, layout)
-    fill(matrix, layout, entries)
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    ksp.setOperators(matrix)
-    ksp.setFromOptions()
-    x, b = matrix.createVecs()
-    solutions = []
-    for right in rights:
-        b.array[:] = right
-        ksp.solve(b, x)
-        solutions.append(x.array_r.copy())
-    failed = ksp.getConvergedReason() < 0
-    options.restore()
-    for owned in ksp, matrix, x, b:
-        owned.destroy()
-    if failed:
-        raise ConvergenceError(
-            f"the solve for the pseudostress failed in {package}. Check the mesh for slivers, or use more "
-            "memory."
-        )
+    options.default(defaults | {"pc_factor_mat_solver_type": package}, _PREFIX)
+    ksp, matrix = PETSc.KSP().create(comm=layout.comm), PETSc.Mat().create(comm=layout.comm)
+    advice, solutions = f"Check the -{_PREFIX} options and the mesh for slivers, or use more memory", []
+    try:
+        with destroying(ksp, matrix), explained():
+            matrix.setOptionsPrefix(_PREFIX)
+            preallocate(matrix, layout)
+            fill(matrix, layout, entries)
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+            ksp.setOptionsPrefix(_PREFIX)
+            ksp.setOperators(matrix)
+            ksp.setFromOptions()
+            set_up(ksp, options, advice)
+            with destroying(*matrix.createVecs()) as (x, b):
+                for right in rights:
+                    b.array[:] = right
+                    ksp.solve(b, x)
+                    if ksp.getConvergedReason() < 0:
+                        raise ConvergenceError(f"the solve for the pseudostress failed. {advice}.")
+                    solutions.append(x.array_r.copy())
+    finally:
+        options.restore()
     return solutions

@@ -86,7 +86,7 @@ class FieldSplit(Preconditioner):
         if PETSc.Sys.hasExternalPackage("mumps"):
             self._options.default({"redundant_pc_factor_mat_solver_type": "mumps"}, _COARSE)
         if self._options.chosen(_COARSE + "pc_type") != "none":
-            self._coarse = [Correction(_COARSE, spaces.smooth_flows(self._spline_count()))]
+            self._coarse = [Correction(self._options, _COARSE, spaces.smooth_flows(self._spline_count()))]
         self._closable += [*self._coarse, cycle := Cycle(matrix, [*self._coarse, split])]
         cycle.serve(self._ksp)
 
@@ -117,7 +117,7 @@ class FieldSplit(Preconditioner):
         parallel = self._system.comm.size > 1
         smoother = {"pc_type": "asm", "sub_pc_type": "sor"} if parallel else {"pc_type": "sor"}
         self._options.default({"ksp_type": "preonly", **smoother}, prefix)
-        return Correction(prefix, transfer)
+        return Correction(self._options, prefix, transfer)
 
     def _by_multigrid(self, prefix: str, transfer: Any, components: int) -> Correction:
         self._options.default({"ksp_type": "preonly", "pc_type": self._multigrid}, prefix)
@@ -126,7 +126,7 @@ class FieldSplit(Preconditioner):
             self._options.default(_BOOMERAMG, prefix + "pc_hypre_boomeramg_")
         elif kind == "gamg":
             self._options.default(_GAMG, prefix)
-        return Correction(prefix, transfer, components=components)
+        return Correction(self._options, prefix, transfer, components=components)
 
 
 class _Split:

@@ -17,17 +17,11 @@ from vempar.formulations.solenoidal.system import SolenoidalSystem
 from vempar.parallel.comm import together, total
 from vempar.parallel.exchange import Exchange
 from vempar.solvers.cycle import Correction, Cycle
-from vempar.solvers.direct import best_package
+from vempar.solvers.factors import best_package
 from vempar.solvers.matrix import destroying, index_set, petsc_matrix, submatrices
 from vempar.solvers.options import Options
 
-_KRYLOV = {
-    "type": "fgmres",
-    "rtol": 1e-12,
-    "max_it": 200,
-    "gmres_restart": 200,
-    "gmres_cgs_refinement_type": "refine_always",
-}
+_KRYLOV = {"type": "fgmres", "rtol": 1e-12, "max_it": 200, "gmres_restart": 200}
 
 
 class _Part(NamedTuple):
@@ -61,9 +55,10 @@ class Substructuring:
         self._stars = Stars(comm, interface)
         options.default({"ksp_type": "preonly", "pc_type": "lu"}, prefix + "coarse_")
         options.default({"pc_factor_mat_solver_type": best_package(comm.size)}, prefix + "coarse_")
-        self._coarse = Correction(prefix + "coarse_", self._transfer(), singular=False)
+        self._coarse = Correction(options, prefix + "coarse_", self._transfer(), singular=False)
         self._cycle = Cycle(self._schur, [self._stars, self._coarse])
         options.default(_KRYLOV, prefix + "interface_ksp_")
+        options.orthogonalise_twice(prefix + "interface_")
         self._ksp = PETSc.KSP().create(comm=comm)
         self._ksp.setOptionsPrefix(prefix + "interface_")
         self._ksp.setOperators(self._schur)
