@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,12 @@ import pytest
 ROOT = Path(__file__).parent.parent
 HAS_PETSC = all(map(importlib.util.find_spec, ("petsc4py", "mpi4py"))) and bool(shutil.which("mpirun"))
 needs_petsc = pytest.mark.skipif(not HAS_PETSC, reason="needs petsc4py, mpi4py and mpirun")
+# Set by scripts/test-installed.sh: vempar must come from its wheel, and no library may print a warning.
+INSTALLED = "VEMPAR_TEST_INSTALLED" in os.environ
+# The warnings of Python, of PETSc, and of Open MPI, whose lines begin with the host and the job.
+LIBRARY_WARNING = re.compile(
+    r"^.*(?::\d+: \w*Warning: |PETSc DEPRECATION WARNING).*|^\[[\w.-]+(?::\d+)?\]\[\[\d+,.*", re.MULTILINE
+)
 
 # Taken before this process starts MPI, whose variables would confuse a child's mpirun.
 ENVIRONMENT = {
@@ -24,9 +31,14 @@ ENVIRONMENT = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
-    "OMPI_MCA_reachable": "^netlink",
-    "OMPI_MCA_pml": "ob1",
 }
+if not INSTALLED:  # These quieten Open MPI, and would hide what a user of a plain mpirun sees.
+    ENVIRONMENT |= {"OMPI_MCA_reachable": "^netlink", "OMPI_MCA_pml": "ob1"}
+
+
+def assert_no_library_warning(output):
+    found = LIBRARY_WARNING.search(output)
+    assert not found, f"a library warns: {found[0]}"
 
 
 def launch(ranks, *arguments, cwd=None, env=None):
@@ -54,6 +66,8 @@ def finish(process, timeout=120):
         finally:
             process.kill()
         pytest.fail(f"no end after {timeout} s: {process.args}\n{out}\n{err}")
+    if INSTALLED and process.returncode == 0:
+        assert_no_library_warning(f"{out}\n{err}")
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
