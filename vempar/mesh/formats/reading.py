@@ -163,7 +163,9 @@ def _parse(path: Path) -> Draft:
 def _parsing(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+            # Damaged numbers make the libraries warn. Their deprecations must still reach the tests.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.simplefilter("ignore", UserWarning)
             yield
     except InputError:
         raise
