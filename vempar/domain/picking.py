@@ -1,4 +1,4 @@
-"""How well a mesh follows the patches and regions that a flow picks with `where`."""
+"""How well a mesh follows a flow's patches and regions."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats
 from vempar.errors import place
+from vempar.mesh.balancing import curved_borders, sliver_areas
 from vempar.mesh.patches import Test, find_flips
 from vempar.mesh.polygons import Mesh
 from vempar.problem import data
@@ -18,6 +19,8 @@ from vempar.problem.flow import Flow
 _OF_THE_EDGE, _OF_THE_PATCH = 0.05, 0.01
 # A cell is tested this share of the way from each vertex to its centroid, which spares a border that grazes.
 _INWARDS = 0.15
+# A round region's cells may miss this share of its area unremarked.
+_OF_THE_AREA = 1e-4
 
 
 def patch_tests(flow: Flow) -> dict[str, Test]:
@@ -27,8 +30,20 @@ def patch_tests(flow: Flow) -> dict[str, Test]:
 
 
 def misfits(mesh: Mesh, flow: Flow) -> list[str]:
-    """A warning for each patch or region whose whole edges or cells are not what its test says."""
-    return [*_snapped_patches(mesh, flow), *_cut_regions(mesh, flow)]
+    """A warning for each patch or region whose edges or cells are not what was asked for."""
+    return [*_snapped_patches(mesh, flow), *_cut_regions(mesh, flow), *_faceted_regions(mesh, flow)]
+
+
+def rounded_regions(mesh: Mesh, flow: Flow) -> dict[str, float]:
+    """The regions with data and a curved border, and the share of its area that each one's cells lack."""
+    edges, lacking = curved_borders(mesh), {}
+    for name, region in flow.regions.items():
+        # Without heat a solid is only its wall, which follows its arcs.
+        if region._has_data and not (region.solid and flow.heat is None):
+            signs = np.isin(mesh.edge_cells[edges], mesh.regions[name]) @ np.array([1, -1])
+            if signs.any():
+                lacking[name] = signs @ sliver_areas(mesh, edges) / mesh.areas[mesh.regions[name]].sum()
+    return lacking
 
 
 def _truth(key: str, test: data.Function, points: Floats) -> Bools:
@@ -65,4 +80,14 @@ def _cut_regions(mesh: Mesh, flow: Flow) -> Iterator[str]:
                 f"the border of {key!r} cuts through {len(cut):,} cells, such as the one at "
                 f"{place(mesh.centroids[cut[0]])}. The region has whole cells, so its border is ragged, and "
                 "no uncertainty shows it. Give it as a shape with region = true, or let the mesh follow it."
+            )
+
+
+def _faceted_regions(mesh: Mesh, flow: Flow) -> Iterator[str]:
+    for name, share in rounded_regions(mesh, flow).items():
+        if abs(share) > _OF_THE_AREA:
+            yield (
+                f"the data of the region {name!r} act on its straight cells, whose area is "
+                f"{100 * abs(share):.2g} % off that within its curved border, and no uncertainty shows it. "
+                "Use shorter edges there, or give it as a shape with region = true."
             )

@@ -11,8 +11,9 @@ import numpy as np
 
 from vempar.arrays import Floats
 from vempar.domain.assignment import Assignment, solid_cells, span
-from vempar.domain.picking import patch_tests
+from vempar.domain.picking import patch_tests, rounded_regions
 from vempar.errors import InputError, place, unknown_name
+from vempar.mesh.balancing import balanced, is_balanced
 from vempar.mesh.curves import bend
 from vempar.mesh.cutting import cut
 from vempar.mesh.patches import fit_patches
@@ -31,10 +32,13 @@ def prepare(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
         mesh = cut(mesh, walls)
     if mesh.adjustable:
         mesh = _with_patches(graded_to_tips(mesh), flow)
+    may_balance = mesh.adjustable or is_balanced(mesh)
     mesh = with_curves(mesh, flow, curved=curved)
     for names in Assignment(mesh, flow).joined:
         groups = Assignment(mesh, flow).groups
         mesh = match_sides(mesh, groups[names[0]], groups[names[1]], names)
+    if may_balance and not is_balanced(mesh):
+        mesh = _with_true_areas(mesh, flow)
     return mesh._with(adjustable=False) if mesh.adjustable else mesh
 
 
@@ -59,6 +63,16 @@ def _with_patches(mesh: Mesh, flow: Flow) -> Mesh:
     if not _is_assignable(fitted, flow) and _is_assignable(mesh, flow):
         return mesh
     return fitted
+
+
+def _with_true_areas(mesh: Mesh, flow: Flow) -> Mesh:
+    if not (regions := rounded_regions(mesh, flow)):
+        return mesh
+    note = (
+        f"The data of {', '.join(map(repr, regions))} act on straight cells with the true area. The error "
+        "that is left falls as the cube of the size on the curve, and the check's uncertainties leave it out."
+    )
+    return balanced(mesh)._with(notes=tuple(dict.fromkeys([*mesh.notes, note])))
 
 
 def _is_assignable(mesh: Mesh, flow: Flow) -> bool:

@@ -2,6 +2,7 @@
 
 An *arc* (9, 2) holds the vectors from an edge's chord to the curve, at the fractions `ARC_NODES` of the
 chord. They are zero at both ends and about normal to the chord, and a polynomial of degree 8 joins them.
+Only on a region's border may the ends be off the curve; see `balancing.py`.
 """
 
 from __future__ import annotations

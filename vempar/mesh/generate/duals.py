@@ -8,6 +8,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.mesh.arcs import arc_offsets, arc_pieces
+from vempar.mesh.balancing import balanced, is_balanced, on_curves
 from vempar.mesh.generate.building import Cells, check_cell_count
 from vempar.mesh.moving import marked_edges
 from vempar.mesh.polygons import Mesh
@@ -44,6 +45,8 @@ def dual(mesh: Mesh) -> Mesh:
     Interfaces and the borders of regions are kept as boundaries are, and curved edges stay curved.
     """
     check_cell_count(mesh.n_points, "the dual mesh")
+    if is_balanced(mesh):
+        return balanced(dual(on_curves(mesh)))
     centres, is_star = star_centres(mesh, turns(mesh))
     if not is_star.all():
         return dual(refine(mesh, ~is_star))

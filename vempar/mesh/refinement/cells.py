@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from vempar.arrays import Bools, Ints, offsets_of, ranges
 from vempar.errors import InputError
+from vempar.mesh.balancing import balanced, is_balanced, on_curves
 from vempar.mesh.generate.building import check_cell_count
 from vempar.mesh.moving import displaced
 from vempar.mesh.polygons import Mesh
@@ -43,6 +44,9 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Mesh:
 
 def refine_with_parents(mesh: Mesh, marked: ArrayLike | None = None) -> tuple[Mesh, Ints]:
     """`refine`, and the parent of each new cell. Parents ascend, and old points keep their indices."""
+    if is_balanced(mesh):
+        refined, parents = refine_with_parents(on_curves(mesh), marked)
+        return balanced(refined), parents
     chosen = _as_mask(marked, mesh.n_cells)
     turn = turns(mesh)
     centres, is_star = star_centres(mesh, turn)
