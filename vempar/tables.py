@@ -149,11 +149,14 @@ def _body(rows: list[_Row], delimiter: str) -> tuple[int, int]:
         raise InputError(f"it has no line with two numbers. {_TWO_NUMBERS}.")
     pattern = usual[0][0]
     first, last = patterns.index(pattern), len(rows) - patterns[::-1].index(pattern)
-    for index, row in enumerate(rows):
-        if row.pattern != pattern and (first < index < last or _is_damaged(row, pattern, delimiter)):
-            if re.search(r"\d[.,'\s]\d{3}\b", row.line) and len(row.fields) != len(pattern):
-                raise InputError(f"{row.place}. {_TWO_NUMBERS}, without thousands separators.")
-            raise InputError(f"{row.place}. {_TWO_NUMBERS}, or start the line with # to skip it.")
+    faulty = [row for row in rows[first:last] if row.pattern != pattern]
+    # Beyond the first line of text, all is title or footer.
+    faulty += [row for row in rows[:first][-1:] + rows[last:][:1] if _is_damaged(row, pattern, delimiter)]
+    if faulty:
+        row = min(faulty)
+        if re.search(r"\d[.,'\s]\d{3}\b", row.line) and len(row.fields) > len(pattern):
+            raise InputError(f"{row.place}. {_TWO_NUMBERS}, without thousands separators.")
+        raise InputError(f"{row.place}. {_TWO_NUMBERS}, or start the line with # to skip it.")
     return first, last
 
 
