@@ -48,6 +48,7 @@ SAVED = {
     "decimal commas": ("Flügel;\n" + lines(selig(), "{:.6f};{:.6f}").replace(".", ",") + ";\n", "cp1252"),
     "tabs": (lines(selig(), "{:.6f}\t{:.6f}").replace(".", ","), "utf-16"),
     "more columns": ("id,y [m],x [m],note\n" + lines(selig(), "{index},{1},{0},a b"), "utf-8"),
+    "with footers": (lines(selig()) + "\n1.2.2020 1.0002\nSmoothed:\n0.12 -0.03->0.031\n", "utf-8"),
     "with z": ("# x y z\n" + lines(selig(), "{:.6E} {:.6E} 0").replace("E", "D"), "utf-8"),
 }
 
@@ -74,6 +75,11 @@ def test_an_aerofoil_is_smooth_but_for_its_trailing_edge(meshed, count, last):
 
 def test_a_trailing_edge_whose_surfaces_round_to_the_same_points_is_read(meshed):
     assert meshed(lines(selig(151, digits=4))).area == pytest.approx(12 - 0.0817, abs=1e-3)
+
+
+def test_thousands_separators_are_read_where_the_decimal_mark_shows(tmp_path):
+    (tmp_path / "points").write_text("x;y\n0;0\n1.250,5;0\n0;800,5\n")
+    assert from_shapes({"a": Polygon(tmp_path / "points")}, 500).area == pytest.approx(1250.5 * 800.5 / 2)
 
 
 def test_a_plain_polygon_stays_one(meshed):

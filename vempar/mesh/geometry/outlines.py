@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, cross
+from vempar.arrays import Bools, Floats, Ints, cross
 from vempar.errors import InputError, place
 from vempar.mesh.arcs import ARC_NODES
 
@@ -17,11 +17,13 @@ _SAME_POINT = 1e-9
 _FINEST_SAMPLE = 1e-11
 _CLOSED = 1e-7
 _JUMP = 1e-5
-_SPIKE = 0.01
+_SPIKE_LENGTH, _SPIKE_WIDTH = 0.05, 5e-4
+_TIP_BLUR = 2e-3
 
 _CIRCLE_SAMPLES = 1024
 _MOST_SAMPLES = 200_000
 _TURN_A_SAMPLE = np.radians(0.5)
+_SHARP_TIP = np.radians(120)
 _STRAIGHT = 1e-9
 _BISECTIONS = 52
 
@@ -34,6 +36,7 @@ class Outline:
         points: (n + 1, 2) the curve there.
         line: those points, as Shapely's LineString.
         corners: the knots below 1 at which it has a corner.
+        notes: what was done to the given points that a user should know.
     """
 
     def __init__(self, key: str, curve: Curve, knots: Floats, corners: Floats) -> None:
@@ -41,6 +44,7 @@ class Outline:
 
         self.key, self._curve = key, curve
         self.knots, self.corners = knots, corners
+        self.notes: list[str] = []
         self.points = self.at(knots)
         self.line = shapely.linestrings(self.points)
         if not self.line.is_simple:
@@ -113,7 +117,7 @@ def distinct_points(key: str, points: Floats) -> Floats:
     """The points of a loop without repeats, counter-clockwise from the rightmost, however they were given."""
     if len(points):
         steps = np.hypot(*(points - np.roll(points, 1, axis=0)).T)
-        points = points[steps > _SAME_POINT * _extent(points)]
+        points = points[steps > _SAME_POINT * extent_of(points)]
     if len(points) < 3:
         raise InputError(f"{key!r} has fewer than 3 distinct points. Give the points round the outline.")
     if _is_clockwise(points):
@@ -122,11 +126,25 @@ def distinct_points(key: str, points: Floats) -> Floats:
 
 
 def without_spike(points: Floats) -> Floats:
-    """`distinct_points` less the very tip of a trailing edge, where rounding gave both surfaces one point."""
-    is_near = np.hypot(*(points - points[0]).T) < _SPIKE * _extent(points)
-    upper, lower = (int(flags.argmin()) for flags in (is_near, is_near[::-1]))
-    shared = np.argwhere((points[:upper, None] == points[len(points) - lower :]).all(axis=-1))
-    return points[shared[-1, 0] : len(points) - lower + shared[-1, 1]] if len(shared) else points
+    """`distinct_points` less the very tip of a trailing edge, where its surfaces meet or cross."""
+    import shapely
+
+    if shapely.is_simple(shapely.linearrings(points)):
+        return points
+    # Twice, since the parts that have an area may come as one collection.
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.polygons(points))))
+    body = parts[shapely.area(parts).argmax()]
+    if not body.area or len(body.interiors):
+        return points
+    rest = distinct_points("", shapely.get_coordinates(body)[:-1])
+    lost = points[~shapely.dwithin(body.exterior, shapely.points(points), _SAME_POINT * extent_of(points))]
+    # From afar, since rounding blunts a tip.
+    rough = shapely.get_coordinates(body.simplify(_TIP_BLUR * extent_of(points)))[:-1]
+    tips = shapely.multipoints(rough[np.abs(turns_of(rough)) > _SHARP_TIP])
+    is_near = shapely.dwithin(tips, shapely.points(lost), _SPIKE_LENGTH * extent_of(points))
+    lost_area = shapely.area(parts).sum() - body.area
+    is_thin = lost_area < _SPIKE_LENGTH * _SPIKE_WIDTH * extent_of(points) ** 2
+    return rest if len(lost) and is_near.all() and is_thin else points
 
 
 def chord_knots(points: Floats) -> Floats:
@@ -160,7 +178,7 @@ def path(key: str, given: Curve) -> Outline:
     knots = np.linspace(0, 1, _CIRCLE_SAMPLES + 1)
     points = given(knots)
     _require_usable_extent(key, points)
-    extent = _extent(points)
+    extent = extent_of(points)
     if np.hypot(*(points[-1] - points[0])) > _CLOSED * extent + 4 * np.spacing(np.abs(points).max()):
         raise InputError(
             f"{key!r} is not closed: it starts at {place(points[0])} and ends at {place(points[-1])}. "
@@ -196,7 +214,7 @@ def fine_knots(key: str, curve: Curve, knots: Floats, corners: Floats | None = N
         is_sharp: Bools = np.abs(turns_of(points[:-1])) > _TURN_A_SAMPLE
         if corners is not None:
             is_sharp &= ~np.isin(knots[:-1], corners)
-        finest = _FINEST_SAMPLE * _extent(points) + 1e4 * np.spacing(np.abs(points).max())
+        finest = _FINEST_SAMPLE * extent_of(points) + 1e4 * np.spacing(np.abs(points).max())
         is_split = (is_sharp | np.roll(is_sharp, -1)) & (steps > finest) & (np.diff(knots) > 4e-15)
         if not is_split.any():
             return knots
@@ -204,7 +222,7 @@ def fine_knots(key: str, curve: Curve, knots: Floats, corners: Floats | None = N
     raise InputError(f"{key!r} has too many bends to follow. Give a smoother outline.")
 
 
-def _extent(points: Floats) -> float:
+def extent_of(points: Floats) -> float:
     return float(np.ptp(points, axis=0).max())
 
 
@@ -215,20 +233,27 @@ def _is_clockwise(points: Floats) -> bool:
 
 def _require_usable_extent(key: str, points: Floats) -> None:
     farthest = np.abs(points).max()
-    if farthest > 1e50 or _extent(points) < max(1e-50, 1e-8 * farthest):
+    if farthest > 1e50 or extent_of(points) < max(1e-50, 1e-8 * farthest):
         raise InputError(
             f"{key!r}, at {place(points[0])}, is too small or too far out to compute with. "
             "Give it a size, move it nearer the origin, or use other units."
         )
 
 
-def _tangle(key: str, points: Floats) -> InputError:
+def crossings(points: Floats) -> Ints:
+    """(c, 2) the pairs of a closed line's sides that meet, though they are not neighbours."""
     import shapely
 
     lines = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
     first, second = shapely.STRtree(lines).query(lines, "intersects")
-    apart = np.flatnonzero((second > first + 1) & (second - first < len(lines) - 1))[:1]
-    meeting = shapely.get_coordinates(shapely.intersection(lines[first[apart]], lines[second[apart]]))
+    return np.column_stack([first, second])[(second > first + 1) & (second - first < len(lines) - 1)]
+
+
+def _tangle(key: str, points: Floats) -> InputError:
+    import shapely
+
+    sides = [shapely.linestrings(points[side : side + 2]) for side in crossings(points)[:1].ravel()]
+    meeting = shapely.get_coordinates(shapely.intersection_all(sides))
     return InputError(
         f"{key!r} crosses or touches itself at {place(meeting[0] if len(meeting) else points[0])}. "
         "Let it go once round the shape, with its points in order."

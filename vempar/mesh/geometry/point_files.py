@@ -7,13 +7,19 @@ import numpy as np
 from vempar.arrays import Floats
 from vempar.errors import InputError
 from vempar.files import PathLike
+from vempar.mesh.geometry.outlines import extent_of
+from vempar.mesh.geometry.rounding import last_digit
+from vempar.mesh.geometry.splines import FEWEST_POINTS
 from vempar.tables import naming_file, read_table
+
+# As a share of the extent. A wider gap between the ends is a blunt trailing edge.
+_THINNEST_TAIL = 1.5e-4
 
 
 def read_points(path: PathLike) -> Floats:
     """(n, 2) the points in order round the outline. Lednicer's two surfaces are joined into one loop."""
     with naming_file("points", path):
-        return _as_loop(_coordinates(*read_table(path)))
+        return _closed(_as_loop(_coordinates(*read_table(path))))
 
 
 def _coordinates(table: Floats, names: list[str]) -> Floats:
@@ -45,3 +51,13 @@ def _as_loop(table: Floats) -> Floats:
             f"but its surfaces have other counts, {len(points)} in all. Correct the counts."
         )
     return table
+
+
+def _closed(points: Floats) -> Floats:
+    """Without the last point of a traced curve, if it is the first one again but for its last digit."""
+    if len(points) < FEWEST_POINTS or not points.any():
+        return points
+    gap, last_side = np.abs(points[[0, -2]] - points[-1]).max(axis=1)
+    # Where all the points are as close as that, the last is one like any other.
+    widest = min(1.5 * last_digit(points), last_side / 3, _THINNEST_TAIL * extent_of(points))
+    return points[:-1] if 0 < gap < widest else points
