@@ -38,7 +38,7 @@ def test_the_flux_through_a_slot_narrower_than_an_edge():
 @pytest.mark.parametrize(
     ("test", "length"),
     [
-        ("y < 1e-9 and abs(x - 0.43) < 0.2", 0.4),
+        ("y < 1e-9 and abs(x - 0.43) < 0.21", 0.42),
         ("y < 1e-9 and abs(x - 0.43) < 0.001", 0.002),
         ("y < 1e-9 and x < 0.02", 0.02),
         ("y < 1e-9 and 0.02 < x < 0.3", 0.28),

@@ -274,5 +274,7 @@ def _checked(shapes: Any) -> dict[str, Shape]:
         if not isinstance(name, str) or name in ("", "rest"):
             raise InputError(f"a shape cannot be called {reprlib.repr(name)}. Give it a name of its own.")
         if not isinstance(shape, Shape):
-            raise checks.refusal(f"shape.{name}", "a Box, a Circle, a Polygon, a Path or a Line", shape)
+            raise checks.refusal(
+                f"shape.{name}", "a Box, a Circle, a Polygon, a Path or a Line of vempar.mesh", shape
+            )
     return dict(shapes)
