@@ -141,3 +141,9 @@ def test_a_line_without_a_condition_is_a_section():
 def test_refusals(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         mesh_of_case(tmp_path, f"shape.tank.box = [0, 2, 0, 1]\nshape.a = {{ {keys} }}")
+
+
+def test_a_placed_outline_keeps_its_notes():
+    blob = Polygon([(0, 0), (1, -0.4), (2, 0), (2.3, 1), (1, 1.6), (-0.3, 1)], smooth=True, move=(1, 0))
+    [note] = from_shapes({"blob": blob}, 0.5).notes
+    assert "bulges" in note

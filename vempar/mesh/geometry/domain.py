@@ -58,7 +58,7 @@ class Domain:
 
         self._cut()
         self._classify()
-        self.notes: list[str] = []
+        self.notes = [note for outline in self.outlines for note in outline.notes]
         self.warnings: list[str] = []
         self._check_use()
         self._keep_borders()

@@ -43,4 +43,6 @@ class Placing(NamedTuple):
             )
         if self.scale == 1 and not self.degrees and not self.move.any():
             return given
-        return type(given)(given.key, lambda t: self.points(given.at(t)), given.knots, given.corners)
+        placed = type(given)(given.key, lambda t: self.points(given.at(t)), given.knots, given.corners)
+        placed.notes = given.notes
+        return placed
