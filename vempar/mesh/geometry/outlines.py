@@ -137,7 +137,8 @@ def without_spike(points: Floats) -> Floats:
     if not body.area or len(body.interiors):
         return points
     rest = distinct_points("", shapely.get_coordinates(body)[:-1])
-    lost = points[~shapely.dwithin(body.exterior, shapely.points(points), _SAME_POINT * extent_of(points))]
+    shapely.prepare(rim := body.exterior)
+    lost = points[~shapely.dwithin(rim, shapely.points(points), _SAME_POINT * extent_of(points))]
     # From afar, since rounding blunts a tip.
     rough = shapely.get_coordinates(body.simplify(_TIP_BLUR * extent_of(points)))[:-1]
     tips = shapely.multipoints(rough[np.abs(turns_of(rough)) > _SHARP_TIP])
