@@ -17,7 +17,7 @@ class Assignment:
     """The conditions matched to a mesh. All edges are indices in the mesh, sorted.
 
     Attributes:
-        groups: the boundary edges of each name in the mesh or the flow.
+        groups: the edges of each name in the mesh or the flow, on the boundary or on a solid's face.
         given: the edges of each condition that has data.
         joined: the pairs of names that are periodic.
     """
@@ -33,8 +33,8 @@ class Assignment:
         for name, condition in self._conditions.items():
             if condition.where is not None:
                 self.groups[name] = self._picked(name, condition.where)
-            elif name in mesh.interfaces:
-                self.groups.setdefault(name, self._edges[:0])
+            elif name in mesh.interfaces or (name in flow._solids and name not in self.groups):
+                self.groups[name] = np.union1d(self.groups.get(name, self._edges[:0]), self._faces(name))
             elif name != REST and name not in self.groups:
                 unknown = unknown_name("boundary", name, [*self.groups, *mesh.interfaces, REST])
                 raise InputError(f"{unknown} Or pick edges with 'where'.")
@@ -61,7 +61,37 @@ class Assignment:
     @property
     def warnings(self) -> list[str]:
         """What may not be meant as it acts."""
-        return self._warnings + misfits(self._mesh, self._flow)
+        return self._warnings + misfits(self._mesh, self._flow) + self._insulated_faces()
+
+    def _insulated_faces(self) -> list[str]:
+        """The checkpoints of an earlier release have a cut along any face that is not at rest."""
+        mesh, warnings = self._mesh, []
+        is_solid = solid_cells(mesh, self._flow._solids)[mesh.edge_cells.max(axis=1)]
+        for name, edges in self.given.items():
+            if self._flow.heat is not None and not self._conditions[name]._is_thermal:
+                edges = edges[mesh.on_boundary[edges]]
+                middles = mesh.edge_midpoints[edges] @ np.array([1, 1j])
+                if np.isin(middles[is_solid[edges]], middles[~is_solid[edges]]).any():
+                    warnings.append(
+                        f"the mesh is cut open along {name!r}, so no heat passes between the solid and the "
+                        "fluid there. If it is a checkpoint's mesh, drop --restart."
+                    )
+        return warnings
+
+    def _faces(self, name: str) -> Ints:
+        """The edges of this inner curve, or else of this solid, that lie between a solid and the fluid."""
+        mesh = self._mesh
+        edges = mesh.interfaces.get(name)
+        if edges is None:
+            if self._conditions[name]._is_thermal:
+                raise InputError(
+                    f"'boundary.{name}' gives thermal data to the surface of a solid that is no curve of the "
+                    "mesh. Give the solid as a shape with region = true, or give it a 'source' instead."
+                )
+            edges = np.flatnonzero(
+                np.isin(mesh.edge_cells, mesh.regions[name]).any(axis=1) & ~mesh.on_boundary
+            )
+        return edges[solid_cells(mesh, self._flow._solids)[mesh.edge_cells[edges]].sum(axis=1) == 1]
 
     def _picked(self, name: str, test: data.Function) -> Ints:
         mesh, key = self._mesh, f"boundary.{name}.where"

@@ -27,9 +27,7 @@ from vempar.problem.flow import Flow
 
 def prepare(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
     """Mark regions, open inner walls, fit patches, bend `curved` walls, and match periodic sides."""
-    mesh = _with_regions(mesh, flow)
-    if walls := [name for name in flow.boundary if _is_inner_wall(mesh, flow, name)]:
-        mesh = cut(mesh, walls)
+    mesh = _with_inner_walls(_with_regions(mesh, flow), flow)
     if mesh.adjustable:
         mesh = _with_patches(graded_to_tips(mesh), flow)
     may_balance = mesh.adjustable or is_balanced(mesh)
@@ -87,15 +85,16 @@ def _level(key: str, curve: data.Function, points: Floats) -> Floats:
     return data.sample(key, [curve], points)[..., 0]
 
 
-def _is_inner_wall(mesh: Mesh, flow: Flow, name: str) -> bool:
-    condition = flow.boundary[name]
-    if name not in mesh.interfaces or condition.where is not None:
-        return False
-    # The surface of a solid is a wall at rest already, and a cut would keep its heat in.
-    at_rest = isinstance(condition, Velocity) and data.is_zero(*condition.value) and not condition._is_thermal
-    return not (
-        at_rest and solid_cells(mesh, flow._solids)[mesh.edge_cells[mesh.interfaces[name]]].any(axis=1).all()
-    )
+def _with_inner_walls(mesh: Mesh, flow: Flow) -> Mesh:
+    """Cut the mesh along the inner curves that have a condition."""
+    walls = {n: c for n, c in flow.boundary.items() if n in mesh.interfaces and c.where is None}
+    is_spared = solid_cells(mesh, flow._solids)[mesh.edge_cells].any(axis=1)
+    for name, condition in walls.items():
+        # A solid's face is a wall already. A cut there would keep its heat in.
+        at_rest = isinstance(condition, Velocity) and data.is_zero(*condition.value)
+        if condition._is_thermal or (flow.heat is None and not at_rest):
+            is_spared[mesh.interfaces[name]] = False
+    return cut(mesh, walls, is_spared)
 
 
 def _with_regions(mesh: Mesh, flow: Flow) -> Mesh:

@@ -68,7 +68,7 @@ class Conditions:
         boundary, given, holds = self.boundary, self.given, self.holds["velocity"]
         to_nodes = boundary.lengths[:, None, None] * lagrange_coefficients(self._problem.degree + 1).T
         points, edges = holds.targets(given.vectors, given.end_vectors)
-        points[holds.corners[~boundary.outer | (boundary.kinds == Kind.DRY)]] = 0
+        points[holds.corners[boundary.resting]] = 0
         self.targets = {
             "velocity": Targets(points, edges, to_nodes @ given.vectors * boundary.open[:, None, None])
         }

@@ -34,6 +34,7 @@ class Contact:
         edge_cells, edge_sides, edge_places: (e,) the same for each edge on it.
         nodes: (e, k + 2) the unknowns along those edges.
         facing: (t, d) whether the edge is a wall of the cell on its other side.
+        wetted: (t, d) whether the vertex is on a wall of the fluid.
     """
 
     def __init__(self, spaces: Spaces, part: Subdomain, conditions: Conditions, solid: Bools) -> None:
@@ -50,7 +51,8 @@ class Contact:
         self.edge_places = edges.places[self.cells][self.edge_cells, self.edge_sides]
         self.nodes = edge_nodes(spaces.basis.sides, spaces.basis.degree)[self.edge_sides]
         is_wall = (boundary.edges[edges.places] == part.ids[EDGE][batch.edges]) & (edges.kinds < 0)
-        self.facing = (is_wall & (boundary.kinds[edges.places] == Kind.VELOCITY))[self.cells]
+        self.facing = (is_wall & ~boundary.outer[edges.places])[self.cells]
+        self.wetted = np.isin(points[self.cells], boundary.ends[boundary.kinds < Kind.PERIODIC])
 
     @cached_property
     def traces(self) -> Floats:
@@ -124,6 +126,8 @@ class Constraints:
         shared = self._columns["velocity"][edge_nodes(contact.facing.shape[1], degree)[sides, 1:-1]]
         frozen = frozen.copy()
         frozen[surface[:, None, None], shared] = False
+        surface, corners = np.nonzero(contact.wetted)
+        frozen[surface[:, None], self._columns["velocity"][corners]] = False
         identity = np.eye(size)
         self._tests = transpose((identity - on_edges) @ (identity - at_points)) * self._free[..., None]
         held = (at_points + on_edges + shifts) * self._free[..., None] + identity * frozen[..., None]
