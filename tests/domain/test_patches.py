@@ -120,3 +120,9 @@ def test_the_sides_of_a_box_region_are_no_open_curves():
     flow = Flow(1, {"rest": Velocity(0, 0)}, regions={"bed": Region(drag=1)})
     assert "bed_top" in mesh.interfaces
     assert not solve(mesh, flow).summary["warnings"]
+
+
+def test_a_checkpoint_of_the_unfitted_mesh_restarts(tmp_path):
+    mesh, flow = from_shapes(SQUARE, 0.3), flow_with(patch="y < 1e-9 and abs(x - 0.5) < 0.2")
+    solve(mesh._with(adjustable=False), flow, output=tmp_path, report=Report(pictures=False))
+    assert solve(mesh, flow, restart=tmp_path).mesh.fingerprint == mesh.fingerprint

@@ -33,6 +33,7 @@ class Job:
     output: where the run writes until it finishes; see `Folder`.
     described: the options and the case, for the summary and the checkpoint.
     origin: the fingerprint of the mesh that the run began with, before any adaptation.
+    unfitted: on rank 0, the same without the fit to the flow's patches and regions.
     runs: a random mark for this run, after those of the runs in time that it goes on from.
     history: one entry for each mesh before the present one.
     facts: the summary's entries on the present mesh, as far as they are known.
@@ -46,6 +47,7 @@ class Job:
     stop: StopRequest
     described: dict[str, Any]
     origin: str = ""
+    unfitted: str = ""
     runs: list[str] = field(default_factory=list)
     history: list[dict[str, Any]] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)

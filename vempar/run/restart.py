@@ -88,6 +88,7 @@ def _vet_other_mesh(job: Job, formulation: Formulation, mesh: Mesh, checkpoint: 
     is_same_domain = _same_domain(mesh, saved)
     # Shapes in numbers say it all, but a file, or a mesh from Python, may have been changed on purpose.
     is_sure = before == now and "shape" in now and not _names_a_file(now["shape"]) and is_same_domain
+    is_sure |= record["origin"] == job.unfitted
     if before and now:
         is_likely = before == now and (_similar_extent(mesh, saved) or _is_part_of(mesh, saved))
     else:

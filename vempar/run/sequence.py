@@ -5,18 +5,17 @@ from __future__ import annotations
 import importlib
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from vempar import checks
 from vempar.domain.preparation import prepare
-from vempar.errors import ConvergenceError, Interrupted
+from vempar.errors import ConvergenceError, InputError, Interrupted
 from vempar.files import PathLike
 from vempar.formulations.base import Formulation
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.repair import require_one_piece
 from vempar.parallel.comm import from_root, on_root
-from vempar.progress import Progress
 from vempar.results.checkpoint import RUNNING, Checkpoint
 from vempar.results.folder import Folder, checkpoints_in
 from vempar.results.frames import series_files
@@ -47,7 +46,7 @@ def run(job: Job, request: Request, source: MeshSource, restart: PathLike | None
         with progress.phase("mesh"):
             # Every rank needs it later, and the others would now only wait for rank 0.
             importlib.import_module("scipy.sparse")
-            mesh: Any = on_root(comm, lambda: _prepared(source, request, formulation, progress))
+            mesh: Any = on_root(comm, lambda: _prepared(job, source, request, formulation))
             job.origin = from_root(comm, lambda: mesh.fingerprint)
         checkpoint = None if restart is None else chosen_checkpoint(job, restart)
         job.runs = [comm.bcast(uuid.uuid4().hex)]
@@ -123,12 +122,17 @@ def _solve(job: Job, request: Request, stage: Stage, checkpoint: Checkpoint | No
     return adapt(job, request, stage, restored(checkpoint, stage) if checkpoint else None)
 
 
-def _prepared(source: MeshSource, request: Request, formulation: Formulation, progress: Progress) -> Mesh:
+def _prepared(job: Job, source: MeshSource, request: Request, formulation: Formulation) -> Mesh:
     mesh = source() if callable(source) else source
     if not isinstance(mesh, Mesh):
         raise checks.refusal("mesh", "a mesh from vempar.mesh, such as vempar.mesh.read(path)", mesh)
     require_one_piece(mesh)
+    if mesh.adjustable:
+        # A patch may be too narrow for the plain mesh, and then no checkpoint has that.
+        with suppress(InputError):
+            plain = mesh._with(adjustable=False)
+            job.unfitted = prepare(plain, request.flow, curved=formulation.curved).fingerprint
     mesh = prepare(mesh, request.flow, curved=formulation.curved)
     for note in mesh.notes:
-        progress.say(f"note: {note}")
+        job.progress.say(f"note: {note}")
     return mesh
