@@ -1,8 +1,10 @@
 """Incompressible flow and heat on polygon meshes, by virtual elements."""
 
 from vempar.parallel.launch import limit_threads as _limit_threads
+from vempar.parallel.launch import skip_route_checks as _skip_route_checks
 
 _limit_threads()  # before NumPy starts its BLAS
+_skip_route_checks()  # before MPI starts
 
 from vempar import mesh, operators
 from vempar.case import Case, read_case

@@ -56,6 +56,12 @@ def skip_network_probes() -> None:
         os.environ.setdefault("OMPI_MCA_pml", "ob1")
 
 
+def skip_route_checks() -> None:
+    """Open MPI 5 otherwise warns of unreachable interfaces that ranks on one node never use."""
+    if os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == str(launch().size):
+        os.environ.setdefault("OMPI_MCA_reachable", "^netlink")
+
+
 def limit_threads() -> None:
     """Give each rank one BLAS thread, unless the user set a number."""
     if launch().size == 1 or any(name in os.environ for name in THREAD_VARIABLES):
