@@ -63,7 +63,7 @@ def test_subdivided_vtu_tiles_every_cell(tmp_path):
     grid = read_vtu(tmp_path / "solution.vtu")
     points = np.asarray(grid.Points)
     assert np.asarray(grid.PointData["velocity"][:, :2]) == pytest.approx(velocity(points), abs=1e-9)
-    corners = points[np.asarray(grid.Cells).reshape(-1, 4)[:, 1:]]
+    corners = points[np.asarray(grid.VTKObject.GetCells().GetConnectivityArray()).reshape(-1, 3)]
     areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2] / 2
     assert (areas > 0).all()
     assert np.bincount(grid.CellData["cell"], areas) == pytest.approx(mesh.areas)
