@@ -7,6 +7,7 @@ from vempar import Flow, Pressure, Region, Report, Velocity, solve
 from vempar.domain.assignment import Assignment
 from vempar.domain.preparation import prepare
 from vempar.mesh import Box, Circle, from_shapes, quads, refine
+from vempar.problem.flow import physics_of
 
 SQUARE = {"tank": Box(0, 1, 0, 1)}
 
@@ -17,8 +18,8 @@ def flow_with(**tests):
 
 def picked(mesh, flow):
     """The prepared mesh, the edges of `patch`, and the warnings."""
-    mesh = prepare(mesh, flow, curved=True)
-    assignment = Assignment(mesh, flow)
+    mesh = prepare(mesh, physics_of(flow), curved=True)
+    assignment = Assignment(mesh, physics_of(flow))
     return mesh, assignment.groups["patch"], assignment.warnings
 
 
@@ -55,7 +56,7 @@ def test_a_patch_has_its_true_length(test, length, layers):
     assert mesh.edge_lengths[edges].sum() == pytest.approx(length, rel=1e-8)
     assert mesh.area == pytest.approx(1, rel=1e-12)
     assert not warnings
-    assert prepare(mesh, flow, curved=True).fingerprint == mesh.fingerprint
+    assert prepare(mesh, physics_of(flow), curved=True).fingerprint == mesh.fingerprint
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,7 @@ def test_a_loose_test_keeps_its_meaning_beside_another_patch():
     flow = flow_with(patch="x < 0.02", slot="y < 1e-9 and 0.12 < x < 0.14")
     mesh, edges, _ = picked(from_shapes(SQUARE, 0.1), flow)
     assert mesh.edge_lengths[edges].sum() == pytest.approx(1)
-    assert mesh.edge_lengths[Assignment(mesh, flow).groups["slot"]].sum() == pytest.approx(0.02)
+    assert mesh.edge_lengths[Assignment(mesh, physics_of(flow)).groups["slot"]].sum() == pytest.approx(0.02)
 
 
 def test_patches_that_meet_share_a_vertex():

@@ -6,6 +6,7 @@ import pytest
 from vempar import Adapt, Flow, Heat, Region, Report, Velocity, solve
 from vempar.domain.preparation import prepare
 from vempar.mesh import Box, Circle, dual, from_shapes, refine
+from vempar.problem.flow import physics_of
 
 DISC = {"vessel": Circle(0, 0, 2), "heater": Circle(0, 0, 1, region=True)}
 
@@ -44,8 +45,10 @@ def test_a_round_conductor_in_a_gradient_converges_at_third_order():
 )
 def test_the_area_stays_true_and_the_arcs_stay_on_the_circle(heater, true_area):
     flow = heated(source=1)
-    mesh = prepare(from_shapes({"tank": Box(0, 2, 0, 1), "heater": heater}, 0.25), flow, curved=True)
-    assert prepare(mesh, flow, curved=True).fingerprint == mesh.fingerprint
+    mesh = prepare(
+        from_shapes({"tank": Box(0, 2, 0, 1), "heater": heater}, 0.25), physics_of(flow), curved=True
+    )
+    assert prepare(mesh, physics_of(flow), curved=True).fingerprint == mesh.fingerprint
     assert "uncertainties leave it out" in mesh.notes[-1]
     for other in (mesh, refine(mesh), refine(mesh, mesh.regions["heater"][::5]), dual(mesh)):
         assert [area(other), other.area] == pytest.approx([true_area, 2], rel=1e-7)
@@ -65,4 +68,4 @@ def test_a_solid_without_heat_keeps_its_vertices_on_the_wall():
         from_shapes(DISC, 0.5),
         Flow(1, {"rest": Velocity(0, 0)}, regions={"heater": Region(solid=True)}),
     )
-    assert prepare(mesh, flow, curved=True).fingerprint == mesh.fingerprint
+    assert prepare(mesh, physics_of(flow), curved=True).fingerprint == mesh.fingerprint

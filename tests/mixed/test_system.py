@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from flows import rough_mesh
-from scipy.sparse.linalg import spsolve
+from linearised import check_linearisation
 
 from vempar import Flow, Solver, Traction, Velocity, Weights
+from vempar.assembly.context import Context
 from vempar.domain.boundary import Boundary
 from vempar.formulations.base import Discretisation
 from vempar.formulations.mixed import Mixed
@@ -13,7 +14,7 @@ from vempar.formulations.mixed.scheme import Scheme
 from vempar.formulations.mixed.system import MixedSystem
 from vempar.parallel.comm import SerialComm
 from vempar.parallel.partition import distribute
-from vempar.solvers.scipy_engine import jacobian_matrix
+from vempar.problem.flow import physics_of
 
 FLOWS = {
     "closed": Flow(0.2, {"rest": Velocity("y", "x")}, force=("x*y", 1), density=2),
@@ -22,7 +23,7 @@ FLOWS = {
 
 
 def system_of(flow, degree, weights, condense):
-    mesh, comm = rough_mesh(degree, 2), SerialComm()
+    flow, mesh, comm = physics_of(flow), rough_mesh(degree, 2), SerialComm()
     part, boundary = distribute(comm, mesh), Boundary(mesh, flow, curved=False)
     problem = Discretisation(comm, part, flow, boundary, degree, Weights(weights), Solver(condense=condense))
     return MixedSystem(Scheme.of(problem))
@@ -34,24 +35,10 @@ def system_of(flow, degree, weights, condense):
 @pytest.mark.parametrize("name", FLOWS)
 def test_jacobian_agrees_with_finite_differences(name, degree, weights, condense):
     system = system_of(FLOWS[name], degree, weights, condense)
-    y, direction = np.random.default_rng(1).normal(size=(2, system.size))
     # The residual is quadratic, so the central difference is exact for any step.
-    change = (system.residual(y + direction) - system.residual(y - direction)) / 2
-    matrix = jacobian_matrix(system, y)
-
-    product = system.multiply(direction, matrix @ direction[: system.layout.size])
-    assert np.abs(product - change).max() < 1e-10 * np.abs(change).max()
-    step = system.expand(change, spsolve(matrix, system.reduce(change)))
-    assert np.abs(step - direction).max() < 1e-6
-
-
-@pytest.mark.parametrize("degree", [0, 2])
-def test_preallocation_is_exact(degree):
-    system = system_of(FLOWS["closed"], degree, "paper", True)
-    lengths = np.diff(jacobian_matrix(system, np.zeros(system.size)).tocsr().indptr)
-    assert np.array_equal(sum(system.layout.row_lengths()), lengths)
+    check_linearisation(system, np.random.default_rng(1).normal(size=system.size), Context(), 1, 1e-10)
 
 
 def test_without_condensation_the_matrix_is_the_papers():
     system = system_of(FLOWS["closed"], 2, "paper", False)
-    assert system.layout.whole_size == Mixed.unknowns(system.layout.part.mesh, 2, heated=False)
+    assert system.layout.whole_size == Mixed.unknowns(system.layout.part.mesh, 2, scalars=())

@@ -32,10 +32,10 @@ def test_errors_do_not_depend_on_the_ranks(ranks, n, flags):
 def test_a_fault_on_one_rank_inside_the_solve_ends_the_job():
     program = """
 import vempar
-from vempar.assembly.system import System
+from vempar.solvers.linearisation import Linearisation
 from vempar.parallel.comm import world
 if world().rank == 1:
-    System.reduce = lambda *arguments: 1 / 0
+    Linearisation.solve = lambda *arguments: 1 / 0
 vempar.read_case("kovasznay").solve()
 """
     result = mpirun(3, "-c", program, timeout=60)

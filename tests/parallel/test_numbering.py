@@ -73,4 +73,4 @@ def test_maps_follow_the_assembly_algorithm(mesh, k):
 
 @pytest.mark.parametrize(("k", "unknowns"), [(0, 4419), (1, 19415), (2, 40759)])
 def test_size_of_the_papers_first_triangle_mesh(k, unknowns):
-    assert Mixed.unknowns(vempar.mesh.triangles(23), k, heated=False) == unknowns
+    assert Mixed.unknowns(vempar.mesh.triangles(23), k, scalars=()) == unknowns

@@ -3,19 +3,12 @@
 import numpy as np
 import pytest
 from flows import BOX, rough_mesh
-from scipy.sparse.linalg import spsolve
+from linearised import check_jacobians
 from shaped_meshes import rates, ring
 
 import vempar
 from vempar import Exact, Flow, Heat, Periodic, Pressure, Region, Slip, Solver, Traction, Velocity, Weights
-from vempar.domain.boundary import Boundary
-from vempar.domain.preparation import prepare
-from vempar.formulations.base import Discretisation
-from vempar.formulations.solenoidal.system import SolenoidalSystem
 from vempar.mesh import quads, triangles, voronoi
-from vempar.parallel.comm import SerialComm
-from vempar.parallel.partition import distribute
-from vempar.solvers.scipy_engine import jacobian_matrix
 
 WALL = Velocity(0, 0)
 SMOOTH = ("sin(2*x) * cos(3*y)", "-2/3 * cos(2*x) * sin(3*y)")
@@ -146,21 +139,7 @@ SYSTEMS = {
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_jacobian_agrees_with_finite_differences(name, degree, step):
     mesh, flow = SYSTEMS[name]
-    mesh, comm = prepare(mesh, flow, curved=True), SerialComm()
-    boundary = Boundary(mesh, flow, curved=True)
-    part = distribute(comm, mesh, boundary.twins)
-    system = SolenoidalSystem(Discretisation(comm, part, flow, boundary, degree, Weights(), Solver()), step)
-    y, direction, past = np.random.default_rng(1).normal(size=(3, system.size))
-    if step:
-        system.advance(step, 1 / step, past)
-    change = (system.residual(y + 1e-5 * direction) - system.residual(y - 1e-5 * direction)) / 2e-5
-    matrix = jacobian_matrix(system, y)
-
-    product = system.multiply(direction, matrix @ direction[: system.layout.size])
-    assert np.abs(product - change).max() < 1e-7 * np.abs(change).max()
-    solved = system.expand(product, spsolve(matrix, system.reduce(product)))
-    assert np.abs(solved - direction).max() < 1e-6
-    assert np.array_equal(sum(system.layout.row_lengths()), np.diff(matrix.tocsr().indptr))
+    check_jacobians(mesh, flow, degree, step)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from vempar import Flow, Heat, Periodic, Region, Report, Slip, Velocity, solve
 from vempar.domain.assignment import Assignment
 from vempar.mesh import Box, Circle, from_shapes, quads
 from vempar.mesh.cutting import cut
+from vempar.problem.flow import physics_of
 
 SLAB = {"box": Box(0, 1, 0, 1), "slab": Box(0, 0.5, 0, 1, region=True)}
 
@@ -44,4 +45,4 @@ def test_a_mesh_that_is_cut_already_is_warned_of():
     conditions = {"slab": Slip(), "rest": Velocity(0, 0, temperature=1)}
     flow = Flow(1, conditions, heat=Heat(1), regions={"slab": Region(solid=True)})
     mesh = cut(from_shapes(SLAB, 0.3), ["slab"])
-    assert "no heat passes" in Assignment(mesh, flow).warnings[0]
+    assert "no heat passes" in Assignment(mesh, physics_of(flow)).warnings[0]

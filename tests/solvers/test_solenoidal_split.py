@@ -111,7 +111,7 @@ def test_saving_memory_on_a_large_mesh_changes_no_figure(monkeypatch):
         return np.r_[solution.force("rest"), solution.heat_flow("left"), solution.velocity([(0.7, 0.6)])[0]]
 
     plain = figures()
-    monkeypatch.setattr("vempar.formulations.solenoidal.system._LARGE", 0)
+    monkeypatch.setattr("vempar.formulations.solenoidal.model._LARGE", 0)
     assert figures() == pytest.approx(plain, rel=1e-7)
 
 
@@ -158,6 +158,7 @@ def test_the_cavity_at_a_reynolds_number_of_1000_on_one_rank_and_on_four():
         (cavity(50), {"fieldsplit_gamma": 100, "fieldsplit_subdomain_cells": 1}),
         (cavity(50), {"fieldsplit_u_coarse_pc_type": "redundant", "fieldsplit_u_interface_ksp_type": "bcgs"}),
         (BUOYANT, {"fieldsplit_u_pc_type": "fieldsplit"}),
+        (HEATED_BLOCK, {"fieldsplit_u_pc_type": "fieldsplit"}),
         (HEATED_BLOCK, {"fieldsplit_u_fieldsplit_T_pc_type": "lu"}),
     ],
 )
@@ -166,7 +167,8 @@ def test_other_options_give_the_same_answer(flow, petsc):
 
 
 def test_the_view_shows_both_splits(tmp_path):
-    vempar.solve(quads(8), HEATED_BLOCK, solver=split(ksp_view=f":{tmp_path / 'view'}"))
+    options = {"ksp_view": f":{tmp_path / 'view'}", "fieldsplit_u_pc_type": "fieldsplit"}
+    vempar.solve(quads(8), BUOYANT, solver=split(**options))
     view = (tmp_path / "view").read_text()
     solves = view.count("KSP Object: 1 MPI")
     assert view.count("type: fieldsplit") == view.count("LU inside 16 subdomains") == 2 * solves > 0
@@ -188,7 +190,7 @@ def test_the_view_shows_both_splits(tmp_path):
             "-fieldsplit_subdomain_cells must be a number from 1",
         ),
         ({"fieldsplit_u_interface_ksp_type": "gmers"}, InputError, "gmers"),
-        ({"fieldsplit_u_pc_type": "fieldsplit"}, InputError, "no temperature"),
+        ({"fieldsplit_u_pc_type": "fieldsplit"}, InputError, "no scalar"),
         ({"pc_fieldsplit_type": "additive"}, InputError, "must be 'schur'"),
     ],
 )

@@ -9,6 +9,7 @@ from flows import cavity
 
 import vempar
 from vempar import Solver
+from vempar.assembly.context import Context
 from vempar.progress import Progress
 from vempar.solvers.continuation import Continuation, Tally
 from vempar.solvers.iteration import Outcome
@@ -17,25 +18,22 @@ from vempar.solvers.iteration import Outcome
 def test_the_guess_is_exact_where_the_solutions_lie_on_a_line():
     system = SimpleNamespace(
         nonlinear=True,
-        reynolds=1,
-        patience=0,
         layout=SimpleNamespace(norm=np.linalg.norm),
-        start_from=lambda y: None,
-        convective_norm=lambda y: 1,
-        stiffening=lambda y: 1,
+        nonlinear_norm=lambda y, context: 1,
+        stiffening=lambda y, context: 1,
     )
     misses = []
 
-    def solution(level):
-        return np.array([1 + 2 * level, -3 * level])
+    def solution(load):
+        return np.array([1 + 2 * load, -3 * load])
 
-    def iterate(guess, iteration):
-        misses.append(np.linalg.norm(guess - solution(system.level)))
+    def iterate(guess, context, iteration):
+        misses.append(np.linalg.norm(guess - solution(context.load)))
         iteration.outcome = Outcome.CONVERGED
-        return solution(system.level)
+        return solution(context.load)
 
-    engine = SimpleNamespace(iterate=iterate)
-    continuation = Continuation(system, engine, Solver(), Progress(), Tally(), lambda y, promising: None)
+    engine = SimpleNamespace(iterate=iterate, system=system)
+    continuation = Continuation(engine, Context(), Solver(), Progress(), Tally(), lambda y, promising: None)
     assert continuation.climb(solution(0.1), 0.1, share=0.05) == pytest.approx(solution(1))
     assert len(misses) > 2 and max(misses[1:]) < 1e-12
 

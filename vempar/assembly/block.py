@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-
-import numpy as np
+from typing import NamedTuple
 
 from vempar.arrays import Floats, Ints
+from vempar.assembly.condensation import Condensation
+from vempar.assembly.context import Context
+
+
+class CellJacobian(NamedTuple):
+    """Attributes:
+    matrix: (n, kept, kept) the Jacobian with z eliminated.
+    compliance: (n, kept) about the size of the Schur complement, in those rows whose diagonal is zero.
+    """
+
+    matrix: Floats
+    condensation: Condensation
+    compliance: Floats | None = None
 
 
 class Block(ABC):
     """The equations of n cells, in their kept unknowns x (n, kept) and their own unknowns z.
-
-    `level` is the share of the nonlinear terms that is switched on. Each Newton step eliminates z.
 
     Attributes:
         cell_ids: (n,) the cells, in the rank's mesh.
@@ -33,30 +43,12 @@ class Block(ABC):
         """Change to the unknowns scale · x, and divide their equations by it."""
 
     @abstractmethod
-    def residual(self, x: Floats, z: Floats, level: float) -> tuple[Floats, Floats]:
+    def residual(self, x: Floats, z: Floats, context: Context) -> tuple[Floats, Floats]:
         """The equations of x and of z."""
 
     @abstractmethod
-    def linearise(self, x: Floats, z: Floats, level: float) -> Floats:
-        """(n, kept, kept) the Jacobian with z eliminated. The next three methods refer to this one."""
-
-    @abstractmethod
-    def carried(self, in_z: Floats) -> Floats:
-        """What eliminating z takes from the equations of x, for this right-hand side of its own."""
-
-    @abstractmethod
-    def z_step(self, in_z: Floats, x_step: Floats) -> Floats:
-        """The step in z that goes with one in x."""
-
-    @abstractmethod
-    def z_change(self, x_step: Floats, z_step: Floats) -> Floats:
-        """The Jacobian's rows for z, times a step."""
+    def linearise(self, x: Floats, z: Floats, context: Context) -> CellJacobian: ...
 
     @abstractmethod
     def z_of(self, values: Floats) -> Floats:
         """z, from the values of all the rank's unknowns."""
-
-    def nonlinear_terms(self, x: Floats, z: Floats, level: float) -> tuple[Floats, Floats]:
-        """Their part of the residual."""
-        in_x, in_z = map(np.subtract, self.residual(x, z, 0.0), self.residual(x, z, level))
-        return in_x, in_z

@@ -18,11 +18,11 @@ class Meaning:
     Attributes:
         inertia: the density at the Reynolds number reached; zero in Stokes flow.
         speed: the largest speed given on the boundary.
-        closed: whether no boundary sets the level of the pressure.
+        closed: whether no boundary sets the datum of the pressure.
         orthogonal: which velocity space; see `velocity_space`.
-        heated: whether there is a temperature.
+        scalars: the names of the fields that the flow carries.
         solids: the regions of the mesh that are solid.
-        level: the share of the load that continuation has reached.
+        load: the share of the load that continuation has reached.
         time: None for a steady flow.
     """
 
@@ -33,21 +33,24 @@ class Meaning:
     closed: bool
     orthogonal: bool
     formulation: str = "mixed"
-    heated: bool = False
+    scalars: tuple[str, ...] = ()
     solids: tuple[str, ...] = ()
-    level: float = 1.0
+    load: float = 1.0
     time: float | None = None
 
 
 class Totals(NamedTuple):
-    """What the fluid does to one boundary. The torque is about the origin. None is a figure not known."""
+    """What the fluid does to one boundary. None is a figure not known.
+
+    The torque is about the origin. `flows` has what diffuses in of each scalar.
+    """
 
     force_x: float | None
     force_y: float | None
     flux: float
     torque: float | None = None
     pressure: float | None = None
-    heat_flow: float | None = None
+    flows: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)

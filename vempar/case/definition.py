@@ -22,7 +22,7 @@ from vempar.files import PathLike
 from vempar.formulations import chosen
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, from_root, resolve
-from vempar.problem.flow import Flow
+from vempar.problem.flow import Flow, physics_of
 from vempar.problem.time import Time
 from vempar.problem.weights import Weights
 from vempar.results.report import Report
@@ -125,7 +125,7 @@ def read_case(
     curved = chosen(formulation, degree, weights, solver).curved
     if recipe.refine:
         # The new points of a refinement go on the curves.
-        recipe = replace(recipe, shape_walls=partial(with_curves, flow=flow, curved=curved))
+        recipe = replace(recipe, shape_walls=partial(with_curves, physics=physics_of(flow), curved=curved))
     case = Case(
         recipe,
         flow,

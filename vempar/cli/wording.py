@@ -9,7 +9,7 @@ from typing import Any
 from vempar.cli.console import aligned
 from vempar.cli.solving import ERROR_MEANINGS
 from vempar.errors import counted
-from vempar.results.figures import flattened
+from vempar.results.figures import Figures
 
 _HEADERS = {
     "forces": ["Force on", "x", "y"],
@@ -20,7 +20,7 @@ _HEADERS = {
 }
 
 
-def in_words(summary: dict[str, Any]) -> Iterator[str]:
+def in_words(summary: dict[str, Any], figures: Figures) -> Iterator[str]:
     doubts = summary.get("uncertainty", {})
     verdict = (
         f"Solved, with {counted(len(summary['warnings']), 'warning')}" if summary["warnings"] else "Solved"
@@ -43,10 +43,10 @@ def in_words(summary: dict[str, Any]) -> Iterator[str]:
             [name, *_numbers(value, doubts.get(kind, {}).get(name))] for name, value in summary[kind].items()
         ]
         yield from _table(header, rows)
-    yield from _probes(summary["probes"], doubts.get("probes"))
+    yield from _probes(figures, summary, doubts)
     yield from _reversals(summary["walls"], doubts.get("walls"))
     if "statistics" in summary:
-        yield from _statistics(summary, doubts.get("statistics"))
+        yield from _statistics(figures, summary, doubts.get("statistics"))
     if summary["warnings"]:
         yield from ("", *warnings(summary))
 
@@ -55,16 +55,14 @@ def warnings(summary: dict[str, Any]) -> list[str]:
     return [f"warning: {sentence}" for sentence in summary["warnings"]]
 
 
-def _probes(probes: list[dict[str, Any]], doubts: list[dict[str, Any]] | None) -> list[str]:
-    keys = [key for key in ("velocity", "pressure", "temperature") if probes and key in probes[0]]
-    rows = [
-        [
-            "({:.12g}, {:.12g})".format(*probe["point"]),
-            *(n for key in keys for n in _numbers(probe[key], doubt.get(key))),
-        ]
-        for probe, doubt in zip(probes, doubts or [{}] * len(probes), strict=True)
-    ]
-    return _table(["Probe at", "velocity x", "velocity y", *keys[1:]], rows)
+def _probes(figures: Figures, summary: dict[str, Any], doubts: dict[str, Any]) -> list[str]:
+    rows = [["({:.12g}, {:.12g})".format(*point)] for point in figures.points]
+    for figure in figures:
+        if figure.path[0] == "probes":
+            rows[figure.path[1]] += _numbers(figure.of(summary), figure.of(doubts) if doubts else None)
+    names = [path[-1] for path in figures.probed.values()]
+    headings = [heading for n in names for heading in ([f"{n} x", f"{n} y"] if n == "velocity" else [n])]
+    return _table(["Probe at", *headings], rows)
 
 
 def _reversals(walls: dict[str, Any], doubts: dict[str, Any] | None) -> list[str]:
@@ -78,12 +76,10 @@ def _reversals(walls: dict[str, Any], doubts: dict[str, Any] | None) -> list[str
     return _table(["Shear reverses on", "x", "y"], rows)
 
 
-def _statistics(summary: dict[str, Any], doubts: dict[str, Any] | None) -> list[str]:
+def _statistics(figures: Figures, summary: dict[str, Any], doubts: dict[str, Any] | None) -> list[str]:
     rows: list[list[str]] = []
-    for path, names, _ in flattened(summary):
-        entry, doubt = summary["statistics"], doubts
-        for key in path:
-            entry, doubt = entry[key], doubt and doubt[key]
+    for figure in figures:
+        names, entry, doubt = figure.columns, figure.of(summary["statistics"]), doubts and figure.of(doubts)
         columns = [_numbers(entry[key], doubt and doubt[key]) for key in ("min", "max", "mean")]
         frequency = _numbers(entry["frequency"], doubt and doubt["frequency"]) if entry["frequency"] else [""]
         rows += map(list, zip(names, *columns, [""] * (len(names) - 1) + frequency, strict=True))

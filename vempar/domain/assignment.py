@@ -9,8 +9,8 @@ from vempar.domain.picking import misfits
 from vempar.errors import InputError, place, unknown_name
 from vempar.mesh.polygons import Mesh
 from vempar.problem import data
-from vempar.problem.conditions import REST, Condition, Periodic
-from vempar.problem.flow import Flow
+from vempar.problem.conditions import REST, Condition, Periodic, agree, thermal_data
+from vempar.problem.equations import Physics
 
 
 class Assignment:
@@ -22,8 +22,8 @@ class Assignment:
         joined: the pairs of names that are periodic.
     """
 
-    def __init__(self, mesh: Mesh, flow: Flow) -> None:
-        self._mesh, self._flow, self._conditions = mesh, flow, flow._conditions
+    def __init__(self, mesh: Mesh, physics: Physics) -> None:
+        self._mesh, self._physics, self._conditions = mesh, physics, physics.conditions
         self._edges = np.flatnonzero(mesh.on_boundary)
         self._holder = np.full(mesh.n_edges, -1)
         self._holders: list[tuple[str, Condition]] = []
@@ -33,7 +33,7 @@ class Assignment:
         for name, condition in self._conditions.items():
             if condition.where is not None:
                 self.groups[name] = self._picked(name, condition.where)
-            elif name in mesh.interfaces or (name in flow._solids and name not in self.groups):
+            elif name in mesh.interfaces or (name in physics.solids and name not in self.groups):
                 self.groups[name] = np.union1d(self.groups.get(name, self._edges[:0]), self._faces(name))
             elif name != REST and name not in self.groups:
                 unknown = unknown_name("boundary", name, [*self.groups, *mesh.interfaces, REST])
@@ -49,7 +49,7 @@ class Assignment:
         if has_rest:
             self.groups[REST] = left
         else:
-            self._require_none(left[~solid_cells(mesh, flow._solids)[mesh.edge_cells[left].max(axis=1)]])
+            self._require_none(left[~solid_cells(mesh, physics.solids)[mesh.edge_cells[left].max(axis=1)]])
         self.given = {n: self.groups[n] for n, c in self._conditions.items() if not isinstance(c, Periodic)}
         self._warnings += [
             f"the mesh's file marks {first!r} and {second!r} as periodic, but the case does not join them. "
@@ -61,14 +61,14 @@ class Assignment:
     @property
     def warnings(self) -> list[str]:
         """What may not be meant as it acts."""
-        return self._warnings + misfits(self._mesh, self._flow) + self._insulated_faces()
+        return self._warnings + misfits(self._mesh, self._physics) + self._insulated_faces()
 
     def _insulated_faces(self) -> list[str]:
         """The checkpoints of an earlier release have a cut along any face that is not at rest."""
         mesh, warnings = self._mesh, []
-        is_solid = solid_cells(mesh, self._flow._solids)[mesh.edge_cells.max(axis=1)]
+        is_solid = solid_cells(mesh, self._physics.solids)[mesh.edge_cells.max(axis=1)]
         for name, edges in self.given.items():
-            if self._flow.heat is not None and not self._conditions[name]._is_thermal:
+            if self._physics.conducts and not thermal_data(self._conditions[name]):
                 edges = edges[mesh.on_boundary[edges]]
                 middles = mesh.edge_midpoints[edges] @ np.array([1, 1j])
                 if np.isin(middles[is_solid[edges]], middles[~is_solid[edges]]).any():
@@ -83,7 +83,7 @@ class Assignment:
         mesh = self._mesh
         edges = mesh.interfaces.get(name)
         if edges is None:
-            if self._conditions[name]._is_thermal:
+            if thermal_data(self._conditions[name]):
                 raise InputError(
                     f"'boundary.{name}' gives thermal data to the surface of a solid that is no curve of the "
                     "mesh. Give the solid as a shape with region = true, or give it a 'source' instead."
@@ -91,7 +91,7 @@ class Assignment:
             edges = np.flatnonzero(
                 np.isin(mesh.edge_cells, mesh.regions[name]).any(axis=1) & ~mesh.on_boundary
             )
-        return edges[solid_cells(mesh, self._flow._solids)[mesh.edge_cells[edges]].sum(axis=1) == 1]
+        return edges[solid_cells(mesh, self._physics.solids)[mesh.edge_cells[edges]].sum(axis=1) == 1]
 
     def _picked(self, name: str, test: data.Function) -> Ints:
         mesh, key = self._mesh, f"boundary.{name}.where"
@@ -130,7 +130,7 @@ class Assignment:
                     f"the boundary {name!r} has two conditions: it is joined to another, and has a section "
                     "of its own. Remove one."
                 )
-            if isinstance(condition, Periodic) or not theirs._agrees_with(condition):
+            if isinstance(condition, Periodic) or not agree(theirs, condition):
                 raise InputError(
                     f"the boundaries {rival!r} and {name!r} give different conditions to one edge. "
                     "Remove one, narrow it with 'where', or call the wider one 'rest'."

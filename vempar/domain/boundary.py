@@ -17,7 +17,7 @@ from vempar.mesh.chains import chains
 from vempar.mesh.periodic import Twins, identify
 from vempar.mesh.polygons import Mesh
 from vempar.problem import data
-from vempar.problem.flow import Flow
+from vempar.problem.equations import Physics
 
 
 class Kind(IntEnum):
@@ -27,6 +27,7 @@ class Kind(IntEnum):
 
 
 _FACETS = 4
+_ALL = slice(None)
 _KINDS = {kind.name.lower(): kind for kind in Kind} | {"inflow": Kind.VELOCITY}
 
 
@@ -43,7 +44,8 @@ class Boundary:
         kinds: (b,) the `Kind` of each.
         outer: (b,) whether it lies on the mesh's boundary.
         resting: (b,) whether it is a solid's face that is at rest.
-        has_temperature: (b,) whether its temperature is given.
+        held: for each scalar, (b,) whether its value is given.
+        vertices, corners: (v,) the `ends`, sorted, and (b, 2) the places among them of each edge's ends.
         groups: for each name in the mesh or the flow, which of the b edges it covers.
         given: the same for each condition that has data.
         sections: for each named curve that is open to the flow, its edges in the mesh and their signs.
@@ -53,9 +55,9 @@ class Boundary:
         twins: the periodic points and edges, if there are any.
     """
 
-    def __init__(self, mesh: Mesh, flow: Flow, *, curved: bool) -> None:
+    def __init__(self, mesh: Mesh, physics: Physics, *, curved: bool) -> None:
         """Unless it is `curved`, the edges are straight whatever the mesh says."""
-        assignment, is_solid = Assignment(mesh, flow), solid_cells(mesh, flow._solids)
+        assignment, is_solid = Assignment(mesh, physics), solid_cells(mesh, physics.solids)
         if is_solid.all():
             raise InputError("every cell lies in a solid region, so there is no fluid. Narrow the solids.")
         self.warnings = [*mesh.warnings, *assignment.warnings]
@@ -74,15 +76,17 @@ class Boundary:
         self.groups = {name: self._among(edges) for name, edges in assignment.groups.items()}
         self.given = {name: self._among(edges) for name, edges in assignment.given.items()}
         self.kinds = np.where(on_solid[self.edges], Kind.VELOCITY, Kind.PERIODIC)
-        self.has_temperature = np.zeros(len(corners), bool)
         self.resting = ~self.outer
         for name, members in self.given.items():
-            condition = flow._conditions[name]
+            condition = physics.conditions[name]
             self.resting[members] &= condition.kind == "velocity" and data.is_zero(*condition.value)
             self.kinds[members] = _KINDS[condition.kind]
-            self.has_temperature[members] = condition.temperature is not None
         self.kinds[is_solid[self.cells]] = Kind.DRY
-        self._name_inner_curves(mesh, flow, facing)
+        self.held = {name: np.zeros(len(corners), bool) for name in physics.scalars}
+        for name, held in self.held.items():
+            for side in physics.equations[name].values:
+                held[self.given[side]] = True
+        self._name_inner_curves(mesh, physics, facing)
 
         labels = pieces(mesh, twins, ~is_solid)
         self.pieces, count = labels[self.cells], labels.max() + 1
@@ -97,6 +101,14 @@ class Boundary:
     def open(self) -> Bools:
         """(b,) whether the edge has a given normal stress, and so a free flux."""
         return (self.kinds == Kind.TRACTION) | (self.kinds == Kind.PRESSURE)
+
+    @property
+    def wet(self) -> Bools:
+        return self.kinds != Kind.DRY
+
+    @property
+    def curved(self) -> Bools:
+        return self.arcs.any(axis=(1, 2))
 
     @property
     def closed(self) -> bool:
@@ -114,20 +126,20 @@ class Boundary:
     def piece_of(self, cells: Ints) -> Ints:
         return np.zeros_like(cells) if self._cell_pieces is None else self._cell_pieces[cells]
 
-    def points(self, fractions: Floats) -> Floats:
-        """(b, fractions, 2) on the true boundary."""
-        straight = self.starts[:, None] + fractions[:, None] * self.chords[:, None]
-        return straight + arc_offsets(self.arcs, fractions) if self.arcs.any() else straight
+    def points(self, fractions: Floats, edges: Ints | slice = _ALL) -> Floats:
+        """(edges, fractions, 2) on the true boundary."""
+        straight = self.starts[edges, None] + fractions[:, None] * self.chords[edges, None]
+        return straight + arc_offsets(self.arcs[edges], fractions) if self.arcs[edges].any() else straight
 
-    def true_normals(self, fractions: Floats) -> Floats:
-        """(b, fractions, 2) like `normals`, but of the true boundary."""
-        return (self.chords[:, None] + arc_slopes(self.arcs, fractions))[..., ::-1] * [1, -1]
+    def true_normals(self, fractions: Floats, edges: Ints | slice = _ALL) -> Floats:
+        """(edges, fractions, 2) like `normals`, but of the true boundary."""
+        return (self.chords[edges, None] + arc_slopes(self.arcs[edges], fractions))[..., ::-1] * [1, -1]
 
     def faceted(self) -> list[str]:
         """The conditions whose straight edges turn a little at many vertices, as a curve's do."""
         names, units = [], self.chords / self.lengths[:, None]
         for name, members in self.given.items():
-            edges = members[~self.arcs[members].any(axis=(1, 2))]
+            edges = members[~self.curved[members]]
             _, before, after = np.intersect1d(self.ends[edges, 1], self.ends[edges, 0], return_indices=True)
             turns = np.linalg.norm(units[edges[before]] - units[edges[after]], axis=1)
             if np.count_nonzero((turns > 1e-3) & (turns < 0.6)) >= _FACETS:
@@ -146,6 +158,8 @@ class Boundary:
         self.outer = mesh.on_boundary[self.edges]
         ends = mesh.vertices[np.column_stack([corners, mesh._next_corner[corners]])]
         self.ends = ends if twins is None else twins.points[ends]
+        self.vertices, places = np.unique(self.ends, return_inverse=True)
+        self.corners = places.reshape(-1, 2)
         self.starts = mesh.points[ends[:, 0]]
         self.chords = mesh.points[ends[:, 1]] - self.starts
         self.arcs = np.zeros((len(corners), len(ARC_NODES), 2))
@@ -158,7 +172,7 @@ class Boundary:
     def _among(self, edges: Ints) -> Ints:
         return np.searchsorted(self.edges, edges)
 
-    def _name_inner_curves(self, mesh: Mesh, flow: Flow, facing: Ints) -> None:
+    def _name_inner_curves(self, mesh: Mesh, physics: Physics, facing: Ints) -> None:
         self.sections: dict[str, tuple[Ints, Ints]] = {}
         for name, edges in mesh.interfaces.items():
             if np.isin(edges, self.edges).all():
@@ -169,9 +183,9 @@ class Boundary:
                     np.concatenate([r[0] for r in runs]),
                     np.concatenate([r[1] for r in runs]),
                 )
-        for name in flow._solids:
+        for name in physics.solids:
             touching = np.isin(facing[self.edges], mesh.regions[name]).any(axis=1)
-            self.groups.setdefault(name, np.flatnonzero(touching & (self.kinds != Kind.DRY)))
+            self.groups.setdefault(name, np.flatnonzero(touching & self.wet))
 
 
 @dataclass(frozen=True)
@@ -180,6 +194,10 @@ class CellBoundary:
 
     places: Ints
     kinds: Ints
+
+    @property
+    def inner(self) -> Bools:
+        return (self.kinds == -1) | (self.kinds == Kind.PERIODIC)
 
     @property
     def walls(self) -> Bools:

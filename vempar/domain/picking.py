@@ -13,7 +13,8 @@ from vempar.mesh.balancing import curved_borders, sliver_areas
 from vempar.mesh.patches import Test, find_flips
 from vempar.mesh.polygons import Mesh
 from vempar.problem import data
-from vempar.problem.flow import Flow
+from vempar.problem.equations import Physics
+from vempar.problem.regions import own_data
 
 # A patch's end is far from a vertex beyond either of these shares, of its edge and of the patch.
 _OF_THE_EDGE, _OF_THE_PATCH = 0.05, 0.01
@@ -23,23 +24,23 @@ _INWARDS = 0.15
 _OF_THE_AREA = 1e-4
 
 
-def patch_tests(flow: Flow) -> dict[str, Test]:
+def patch_tests(physics: Physics) -> dict[str, Test]:
     """The boundaries' tests, by their keys."""
-    tests = {f"boundary.{name}.where": condition.where for name, condition in flow.boundary.items()}
+    tests = {f"boundary.{name}.where": condition.where for name, condition in physics.boundary.items()}
     return {key: partial(_truth, key, test) for key, test in tests.items() if test is not None}
 
 
-def misfits(mesh: Mesh, flow: Flow) -> list[str]:
+def misfits(mesh: Mesh, physics: Physics) -> list[str]:
     """A warning for each patch or region whose edges or cells are not what was asked for."""
-    return [*_snapped_patches(mesh, flow), *_cut_regions(mesh, flow), *_faceted_regions(mesh, flow)]
+    return [*_snapped_patches(mesh, physics), *_cut_regions(mesh, physics), *_faceted_regions(mesh, physics)]
 
 
-def rounded_regions(mesh: Mesh, flow: Flow) -> dict[str, float]:
+def rounded_regions(mesh: Mesh, physics: Physics) -> dict[str, float]:
     """The regions with data and a curved border, and the share of its area that each one's cells lack."""
     edges, lacking = curved_borders(mesh), {}
-    for name, region in flow.regions.items():
+    for name, region in physics.regions.items():
         # Without heat a solid is only its wall, which follows its arcs.
-        if region._has_data and not (region.solid and flow.heat is None):
+        if own_data(region) and not (region.solid and not physics.conducts):
             signs = np.isin(mesh.edge_cells[edges], mesh.regions[name]) @ np.array([1, -1])
             if signs.any():
                 lacking[name] = signs @ sliver_areas(mesh, edges) / mesh.areas[mesh.regions[name]].sum()
@@ -52,8 +53,8 @@ def _truth(key: str, test: data.Function, points: Floats) -> Bools:
     return truth
 
 
-def _snapped_patches(mesh: Mesh, flow: Flow) -> Iterator[str]:
-    for key, test in patch_tests(flow).items():
+def _snapped_patches(mesh: Mesh, physics: Physics) -> Iterator[str]:
+    for key, test in patch_tests(physics).items():
         flips = find_flips(mesh, [test])
         lengths = mesh.edge_lengths[flips.edges]
         misses = flips.misses * lengths
@@ -68,9 +69,9 @@ def _snapped_patches(mesh: Mesh, flow: Flow) -> Iterator[str]:
             )
 
 
-def _cut_regions(mesh: Mesh, flow: Flow) -> Iterator[str]:
-    for name, region in flow.regions.items():
-        if region.where is None or not region._has_data:
+def _cut_regions(mesh: Mesh, physics: Physics) -> Iterator[str]:
+    for name, region in physics.regions.items():
+        if region.where is None or not own_data(region):
             continue
         key, cells = f"region.{name}.where", np.repeat(np.arange(mesh.n_cells), mesh.cell_sizes)
         points = (1 - _INWARDS) * mesh.points[mesh.vertices] + _INWARDS * mesh.centroids[cells]
@@ -83,8 +84,8 @@ def _cut_regions(mesh: Mesh, flow: Flow) -> Iterator[str]:
             )
 
 
-def _faceted_regions(mesh: Mesh, flow: Flow) -> Iterator[str]:
-    for name, share in rounded_regions(mesh, flow).items():
+def _faceted_regions(mesh: Mesh, physics: Physics) -> Iterator[str]:
+    for name, share in rounded_regions(mesh, physics).items():
         if abs(share) > _OF_THE_AREA:
             yield (
                 f"the data of the region {name!r} act on its straight cells, whose area is "

@@ -21,50 +21,54 @@ from vempar.mesh.periodic import match_sides
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement.tips import graded_to_tips
 from vempar.problem import data
-from vempar.problem.conditions import Velocity
-from vempar.problem.flow import Flow
+from vempar.problem.conditions import Velocity, thermal_data
+from vempar.problem.equations import Physics
+from vempar.problem.regions import own_data
 
 
-def prepare(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
+def prepare(mesh: Mesh, physics: Physics, *, curved: bool) -> Mesh:
     """Mark regions, open inner walls, fit patches, bend `curved` walls, and match periodic sides."""
-    mesh = _with_inner_walls(_with_regions(mesh, flow), flow)
+    mesh = _with_inner_walls(_with_regions(mesh, physics), physics)
     if mesh.adjustable:
-        mesh = _with_patches(graded_to_tips(mesh), flow)
+        mesh = _with_patches(graded_to_tips(mesh), physics)
     may_balance = mesh.adjustable or is_balanced(mesh)
-    mesh = with_curves(mesh, flow, curved=curved)
-    for names in Assignment(mesh, flow).joined:
-        groups = Assignment(mesh, flow).groups
+    mesh = with_curves(mesh, physics, curved=curved)
+    for names in Assignment(mesh, physics).joined:
+        groups = Assignment(mesh, physics).groups
         mesh = match_sides(mesh, groups[names[0]], groups[names[1]], names)
     if may_balance and not is_balanced(mesh):
-        mesh = _with_true_areas(mesh, flow)
+        mesh = _with_true_areas(mesh, physics)
     return mesh._with(adjustable=False) if mesh.adjustable else mesh
 
 
-def with_curves(mesh: Mesh, flow: Flow, *, curved: bool) -> Mesh:
+def with_curves(mesh: Mesh, physics: Physics, *, curved: bool) -> Mesh:
     """The mesh with an arc on each edge whose condition has a `curve`; or with none at all."""
     if not curved:
         return mesh._with(arcs=None) if len(mesh.curved_edges) else mesh
-    for name, condition in flow.boundary.items():
+    for name, condition in physics.boundary.items():
         if condition.curve is not None:
-            key, edges = f"boundary.{name}.curve", Assignment(_with_regions(mesh, flow), flow).groups[name]
+            key, edges = (
+                f"boundary.{name}.curve",
+                Assignment(_with_regions(mesh, physics), physics).groups[name],
+            )
             if condition.where is None:
                 edges = np.union1d(edges, mesh.interfaces.get(name, edges))
             mesh = bend(mesh, edges, partial(_level, key, condition.curve), key)
     return mesh
 
 
-def _with_patches(mesh: Mesh, flow: Flow) -> Mesh:
-    if not (tests := patch_tests(flow)):
+def _with_patches(mesh: Mesh, physics: Physics) -> Mesh:
+    if not (tests := patch_tests(physics)):
         return mesh
-    fitted = _with_regions(fit_patches(mesh, list(tests.values())), flow)
+    fitted = _with_regions(fit_patches(mesh, list(tests.values())), physics)
     # Tests such as x < 0.49 and x > 0.51 leave a gap between their true ends, and none between the edges.
-    if not _is_assignable(fitted, flow) and _is_assignable(mesh, flow):
+    if not _is_assignable(fitted, physics) and _is_assignable(mesh, physics):
         return mesh
     return fitted
 
 
-def _with_true_areas(mesh: Mesh, flow: Flow) -> Mesh:
-    if not (regions := rounded_regions(mesh, flow)):
+def _with_true_areas(mesh: Mesh, physics: Physics) -> Mesh:
+    if not (regions := rounded_regions(mesh, physics)):
         return mesh
     note = (
         f"The data of {', '.join(map(repr, regions))} act on straight cells with the true area. The error "
@@ -73,9 +77,9 @@ def _with_true_areas(mesh: Mesh, flow: Flow) -> Mesh:
     return balanced(mesh)._with(notes=tuple(dict.fromkeys([*mesh.notes, note])))
 
 
-def _is_assignable(mesh: Mesh, flow: Flow) -> bool:
+def _is_assignable(mesh: Mesh, physics: Physics) -> bool:
     try:
-        Assignment(mesh, flow)
+        Assignment(mesh, physics)
     except InputError:
         return False
     return True
@@ -85,21 +89,21 @@ def _level(key: str, curve: data.Function, points: Floats) -> Floats:
     return data.sample(key, [curve], points)[..., 0]
 
 
-def _with_inner_walls(mesh: Mesh, flow: Flow) -> Mesh:
+def _with_inner_walls(mesh: Mesh, physics: Physics) -> Mesh:
     """Cut the mesh along the inner curves that have a condition."""
-    walls = {n: c for n, c in flow.boundary.items() if n in mesh.interfaces and c.where is None}
-    is_spared = solid_cells(mesh, flow._solids)[mesh.edge_cells].any(axis=1)
+    walls = {n: c for n, c in physics.boundary.items() if n in mesh.interfaces and c.where is None}
+    is_spared = solid_cells(mesh, physics.solids)[mesh.edge_cells].any(axis=1)
     for name, condition in walls.items():
         # A solid's face is a wall already. A cut there would keep its heat in.
         at_rest = isinstance(condition, Velocity) and data.is_zero(*condition.value)
-        if condition._is_thermal or (flow.heat is None and not at_rest):
+        if thermal_data(condition) or (not physics.conducts and not at_rest):
             is_spared[mesh.interfaces[name]] = False
     return cut(mesh, walls, is_spared)
 
 
-def _with_regions(mesh: Mesh, flow: Flow) -> Mesh:
-    regions, holder, names = dict(mesh.regions), np.full(mesh.n_cells, -1), list(flow.regions)
-    for index, (name, region) in enumerate(flow.regions.items()):
+def _with_regions(mesh: Mesh, physics: Physics) -> Mesh:
+    regions, holder, names = dict(mesh.regions), np.full(mesh.n_cells, -1), list(physics.regions)
+    for index, (name, region) in enumerate(physics.regions.items()):
         if region.where is not None:
             regions[name] = data.holds(f"region.{name}.where", region.where, mesh.centroids)
             if not len(regions[name]):
@@ -109,12 +113,12 @@ def _with_regions(mesh: Mesh, flow: Flow) -> Mesh:
                 )
         elif name not in regions:
             raise InputError(f"{unknown_name('region', name, regions)} Or pick cells with 'where'.")
-        if region._has_data:
+        if own_data(region):
             if len(shared := regions[name][holder[regions[name]] >= 0]):
                 raise InputError(
                     f"the regions {names[holder[shared[0]]]!r} and {name!r} both give data to the cell at "
                     f"{place(mesh.centroids[shared[0]])}. Narrow one of them with 'where'."
                 )
             holder[regions[name]] = index
-    is_new = any(region.where is not None for region in flow.regions.values())
+    is_new = any(region.where is not None for region in physics.regions.values())
     return mesh._with(regions=regions) if is_new else mesh

@@ -6,16 +6,17 @@ import numpy as np
 
 from vempar.arrays import cross
 from vempar.domain.boundary import Boundary, Kind
-from vempar.domain.materials import Materials
 from vempar.domain.pieces import pieces
+from vempar.domain.piecewise import on_cells
 from vempar.errors import InputError, place
 from vempar.mesh.polygons import Mesh
-from vempar.problem.flow import Flow
+from vempar.problem.equations import VELOCITY, Physics
+from vempar.problem.labels import label_of
 
 
-def require_steady_solution(mesh: Mesh, flow: Flow, boundary: Boundary, *, timeless: bool) -> None:
+def require_steady_solution(mesh: Mesh, physics: Physics, boundary: Boundary, *, timeless: bool) -> None:
     """Unless the case is `timeless`, the steady flow is a start, and takes the data at t = 0."""
-    if timeless and (key := next(flow._timed_keys(), None)):
+    if timeless and (key := next(physics.timed_keys(), None)):
         raise InputError(
             f"{key!r} depends on the time t, but the case is steady. Add a [time] section with an 'end' "
             "(in Python, time=vempar.Time(...)), or take t out."
@@ -23,7 +24,7 @@ def require_steady_solution(mesh: Mesh, flow: Flow, boundary: Boundary, *, timel
     for piece in range(len(boundary.anchors)):
         motion = _free_motion(boundary, piece)
         if motion and not _has_drag(
-            mesh, flow, np.flatnonzero(boundary.piece_of(np.arange(mesh.n_cells)) == piece)
+            mesh, physics, np.flatnonzero(boundary.piece_of(np.arange(mesh.n_cells)) == piece)
         ):
             if (boundary.kinds == Kind.TRACTION).all():
                 raise InputError(
@@ -34,12 +35,12 @@ def require_steady_solution(mesh: Mesh, flow: Flow, boundary: Boundary, *, timel
                 f"nothing holds the flow: it can {motion} at any speed, since no boundary has a velocity "
                 "and there is no drag. Give a velocity on one boundary, or a drag; or solve in time."
             )
-    if flow.heat is not None:
-        labels = pieces(mesh, boundary.twins, np.full(mesh.n_cells, True))
-        if len(free := np.setdiff1d(labels, labels[boundary.cells[boundary.has_temperature]])):
+    for name in physics.scalars:
+        labels, label = pieces(mesh, boundary.twins, np.full(mesh.n_cells, True)), label_of(name)
+        if len(free := np.setdiff1d(labels, labels[boundary.cells[boundary.held[name]]])):
             where = f" round {place(mesh.centroids[labels == free[0]][0])}" if labels.max() else ""
             raise InputError(
-                f"nothing fixes the steady temperature{where}: no boundary has a 'temperature'. "
+                f"nothing fixes the steady {label.noun}{where}: no boundary has a {label.value_key!r}. "
                 "Give one, at the inlet for instance, or solve in time."
             )
 
@@ -63,5 +64,7 @@ def _free_motion(boundary: Boundary, piece: int) -> str:
     return "spin" if singular[-1] < 1e-4 * singular[0] else ""
 
 
-def _has_drag(mesh: Mesh, flow: Flow, cells: np.ndarray) -> bool:
-    return bool(Materials(flow, mesh).sample("drag", cells, mesh.centroids[cells, None]).any())
+def _has_drag(mesh: Mesh, physics: Physics, cells: np.ndarray) -> bool:
+    return bool(
+        on_cells(physics.equations[VELOCITY], mesh)["drag"].sample(cells, mesh.centroids[cells, None]).any()
+    )

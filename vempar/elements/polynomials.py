@@ -5,7 +5,7 @@ The component comes last, and tensors go row by row.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class CellSolution:
         u_high: (n, m₁, 2) the velocity. Its first m rows are û.
         gradient: (n, m, 4) the projection of ∇u_h.
         pressure: (n, m, 1) the pressure, or the part of it that has degree k.
-        temperature: (n, m₁, 1), in a flow with heat.
+        scalars: (n, m₁, 1) each, by name.
         stress: unless it has not been asked for.
         source: whatever else the formulation's own estimator needs.
     """
@@ -51,7 +51,7 @@ class CellSolution:
     u_high: Floats
     gradient: Floats
     pressure: Floats
-    temperature: Floats | None = None
+    scalars: dict[str, Floats] = field(default_factory=dict)
     stress: CellStress | None = None
     source: Any = None
 

@@ -1,11 +1,15 @@
 """The ways to discretise a flow. Each has its fields, its equations, and its own reading of the unknowns."""
 
+import numpy as np
+
 from vempar import checks
 from vempar.assembly.state import Meaning, State
 from vempar.elements.unknowns import Field
 from vempar.formulations.base import Formulation, Reading
 from vempar.formulations.mixed import Mixed
 from vempar.formulations.solenoidal import Solenoidal
+from vempar.parallel.comm import largest
+from vempar.parallel.numbering import Numbering
 from vempar.problem.weights import Weights
 from vempar.solvers.settings import Solver
 
@@ -21,8 +25,17 @@ def chosen(name: str, degree: int, weights: Weights, settings: Solver) -> type[F
 
 
 def fields_of(meaning: Meaning) -> tuple[Field, ...]:
-    return FORMULATIONS[meaning.formulation].fields(meaning.degree, meaning.heated)
+    return FORMULATIONS[meaning.formulation].fields(meaning.degree, meaning.scalars)
 
 
 def reading_of(state: State) -> Reading:
     return FORMULATIONS[state.meaning.formulation].reading(state)
+
+
+def top_speed(state: State) -> float:
+    """The largest at any node. Collective."""
+    mesh = state.part.mesh
+    nodes = Numbering.of(mesh, fields_of(state.meaning)).along_edges(
+        "velocity", mesh, np.arange(mesh.n_edges)
+    )
+    return largest(state.comm, np.hypot(*state.values[nodes].swapaxes(0, 1)).max(initial=0))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 from vempar.arrays import Floats, Ints
+from vempar.assembly.context import Context
 from vempar.assembly.evolution import Evolution
 from vempar.assembly.state import Meaning, State
 from vempar.assembly.system import System
@@ -22,7 +23,7 @@ from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, from_root
 from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import Subdomain
-from vempar.problem.flow import Flow
+from vempar.problem.equations import Physics
 from vempar.problem.weights import Weights
 from vempar.progress import Progress
 from vempar.solvers.continuation import Continuation
@@ -35,7 +36,7 @@ class Discretisation:
 
     comm: Comm
     part: Subdomain
-    flow: Flow
+    physics: Physics
     boundary: Boundary
     degree: int
     weights: Weights
@@ -48,7 +49,7 @@ class Discretisation:
 
     def boundary_data(self, time: float | None = None) -> BoundaryData:
         """Sampled on rank 0, for all ranks."""
-        return from_root(self.comm, lambda: BoundaryData(self.boundary, self.flow, self.degree, time))
+        return from_root(self.comm, lambda: BoundaryData(self.boundary, self.physics, self.degree, time))
 
     def largest(self, values: Floats) -> tuple[float, str]:
         """The largest of all the ranks' values on their cells, and where it is. Collective."""
@@ -61,14 +62,15 @@ class Discretisation:
 class Guess:
     """A start: unknowns of the formulation and degree in use, from a flow that `meaning` describes.
 
-    Without a meaning, only its temperature counts.
+    Only the fields that are `known` count. A guess without the velocity has no meaning.
     """
 
     values: Floats
-    meaning: Meaning | None
+    known: Collection[str]
+    meaning: Meaning | None = None
 
     def similar(self, new: Meaning, numbering: Numbering) -> tuple[Floats, float]:
-        """The guess as a flow of the new viscosity and speed, and the level at which the two are similar."""
+        """The guess as a flow of the new viscosity and speed, and the load at which the two are similar."""
         old = self.meaning or new
         faster = new.speed / old.speed if old.speed and new.speed else 1.0
         thicker = new.viscosity / old.viscosity
@@ -79,15 +81,15 @@ class Guess:
             ("pressure", faster * thicker),
         ):
             values[numbering.spans.get(name, slice(0))] *= factor
-        level = old.inertia * thicker / (faster * new.inertia) if new.inertia else old.level
-        return values, 1.0 if abs(level - 1) < 0.05 else level
+        load = old.inertia * thicker / (faster * new.inertia) if new.inertia else old.load
+        return values, 1.0 if abs(load - 1) < 0.05 else load
 
 
 class SolverFactory(Protocol):
     def __call__(
-        self, make: Callable[[], System], *, main: bool = True
+        self, system: System, context: Context, *, main: bool = True
     ) -> AbstractContextManager[Continuation]:
-        """A solver for a new system. One that is not `main` only finds a start, and saves nothing."""
+        """A solver for a system. One that is not `main` only finds a start, and saves nothing."""
 
 
 class Estimator(Protocol):
@@ -95,7 +97,7 @@ class Estimator(Protocol):
         """Take in one batch. No communication."""
 
     def finish(self) -> dict[str, Floats]:
-        """(cells,) η² of the "velocity", in units of ‖σ‖², and of the "temperature", of ‖∇T‖²."""
+        """(cells,) η² of the "velocity", in units of ‖σ‖², and of each scalar c, in those of ‖∇c‖²."""
 
 
 class Reading(ABC):
@@ -138,7 +140,7 @@ class Formulation(ABC):
 
     @staticmethod
     @abstractmethod
-    def fields(degree: int, heated: bool) -> tuple[Field, ...]: ...
+    def fields(degree: int, scalars: Sequence[str]) -> tuple[Field, ...]: ...
 
     @staticmethod
     @abstractmethod
@@ -146,14 +148,19 @@ class Formulation(ABC):
         """The least memory that cells with these numbers of vertices take."""
 
     @classmethod
-    def unknowns(cls, mesh: Mesh, degree: int, heated: bool) -> int:
-        return Numbering.of(mesh, [field for field in cls.fields(degree, heated) if not field.derived]).size
+    def unknowns(cls, mesh: Mesh, degree: int, scalars: Sequence[str]) -> int:
+        return Numbering.of(mesh, [field for field in cls.fields(degree, scalars) if not field.derived]).size
 
     @abstractmethod
-    def vet(
-        self, flow: Flow, degree: int, weights: Weights, settings: Solver, features: list[str]
-    ) -> list[str]:
-        """Refuse what it cannot do, and return notes on what it ignores. `features` are other keys in use."""
+    def vet(self, keys: Mapping[str, str], degree: int, weights: Weights, settings: Solver) -> list[str]:
+        """Refuse what it cannot do, and return notes on what it ignores.
+
+        `keys` has each key in use, such as "boundary.inlet.inflow", with its kind: "boundary.*.inflow".
+        """
+
+    @abstractmethod
+    def field_split(self, ksp: Any, system: Any, options: Any) -> Any:
+        """The `Preconditioner` that splits the fields of one of its systems. It needs PETSc."""
 
     def vet_boundary(self, boundary: Boundary) -> None:  # noqa: B027
         """Refuse a domain that it cannot solve on."""
@@ -172,7 +179,7 @@ class Formulation(ABC):
         """The steady flow."""
 
     def evolution(self, problem: Discretisation, step: float) -> Evolution:
-        """The system of a time step of about this size, for a formulation whose `vet` lets "time" through."""
+        """The systems of a time step of about this size, if `vet` lets "time" through."""
         raise NotImplementedError
 
     @abstractmethod

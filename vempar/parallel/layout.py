@@ -91,6 +91,10 @@ class Layout:
         result[: stop - start] = local_values[self._locals[start:stop]]
         return result
 
+    def places_of(self, indices: Ints) -> Ints:
+        """Where these local indices, which this rank owns, stand among its owned unknowns."""
+        return self.used[self.slots[indices]] - self.first
+
     def assemble(self, pieces: Iterable[tuple[Ints, Floats]]) -> Floats:
         """The owned sums of all ranks' values, each with its slots. Collective."""
         sums = np.zeros(len(self.used))

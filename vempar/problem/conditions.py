@@ -42,13 +42,14 @@ class Condition:
         if data.needs_time(self.where, self.curve):
             raise InputError("a boundary cannot move. Take 't' out of its 'where' and its 'curve'.")
 
-    @property
-    def _is_thermal(self) -> bool:
-        return self.temperature is not None or self.heat_flux is not None
 
-    def _agrees_with(self, other: Condition) -> bool:
-        mine, theirs = ((*c.value, c.temperature, c.heat_flux) for c in (self, other))
-        return self.kind == other.kind and all(map(data.same, mine, theirs))
+def thermal_data(condition: Condition) -> list[Function]:
+    return [given for given in (condition.temperature, condition.heat_flux) if given is not None]
+
+
+def agree(first: Condition, second: Condition) -> bool:
+    mine, theirs = ((*c.value, c.temperature, c.heat_flux) for c in (first, second))
+    return first.kind == second.kind and all(map(data.same, mine, theirs))
 
 
 class _VectorCondition(Condition):

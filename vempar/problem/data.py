@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,19 @@ class Table:
         return self._interpolant(parse(argument) if isinstance(argument, str) else argument)
 
 
+@dataclass(frozen=True)
+class Coefficient:
+    """The components of one of the equations' data, and the key that messages call it by."""
+
+    key: str
+    functions: tuple[Function, ...]
+
+    @classmethod
+    def of(cls, key: str, value: Any) -> Coefficient:
+        members = value if isinstance(value, tuple | list) else [value]
+        return cls(key, tuple(scalar(key, member) for member in members))
+
+
 def scalar(key: str, value: Scalar) -> Function:
     if isinstance(value, Expression | PythonFunction):
         return value
@@ -108,6 +122,15 @@ def needs_time(*functions: Function | None) -> bool:
 def varies(*functions: Function | None) -> bool:
     """Whether any of them can change in time."""
     return needs_time(*functions) or any(getattr(f, "takes_time", False) for f in functions)
+
+
+def is_given(value: Any) -> bool:
+    """Whether an option is in use. A formula has no truth value."""
+    return isinstance(value, Expression) or bool(value)
+
+
+def is_uniform(*functions: Function) -> bool:
+    return all(isinstance(function, Expression) and function.value is not None for function in functions)
 
 
 def is_zero(*functions: Function) -> bool:

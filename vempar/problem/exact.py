@@ -15,22 +15,30 @@ class Exact:
         self.pressure = data.formula("exact.pressure", data.scalar("exact.pressure", pressure))
         given = data.optional("exact.temperature", temperature)
         self.temperature = None if given is None else data.formula("exact.temperature", given)
-        self._gradient = [derivative(u, axis) for u in self.velocity for axis in (X, Y)]
 
-    def _stress_divergence(self, viscosity: float, inertia: float) -> list[Expression]:
-        """div σ = viscosity Δu − inertia (u·∇)u − ∇p."""
-        u, v = self.velocity
-        rows = ((*self._gradient[:2], X), (*self._gradient[2:], Y))
-        return [
-            viscosity * (derivative(dx, X) + derivative(dy, Y))
-            - inertia * (u * dx + v * dy)
-            - derivative(self.pressure, axis)
-            for dx, dy, axis in rows
-        ]
 
-    def _source(self, conductivity: Expression, capacity: float) -> Expression:
-        """capacity (∂T/∂t + u·∇T) − div(conductivity ∇T)."""
-        assert self.temperature is not None
-        dx, dy, dt = (derivative(self.temperature, axis) for axis in (X, Y, T))
-        conducted = derivative(conductivity * dx, X) + derivative(conductivity * dy, Y)
-        return capacity * (dt + self.velocity[0] * dx + self.velocity[1] * dy) - conducted
+def velocity_gradient(exact: Exact) -> list[Expression]:
+    return [derivative(u, axis) for u in exact.velocity for axis in (X, Y)]
+
+
+def stress_divergence(exact: Exact, viscosity: float, inertia: float) -> list[Expression]:
+    """div σ = viscosity Δu − inertia (u·∇)u − ∇p."""
+    return [
+        _diffusion(u, viscosity) - inertia * _convection(exact, u) - derivative(exact.pressure, axis)
+        for u, axis in zip(exact.velocity, (X, Y), strict=True)
+    ]
+
+
+def transport(exact: Exact, scalar: Expression, diffusivity: Expression, capacity: Expression) -> Expression:
+    """capacity (∂c/∂t + u·∇c) − div(diffusivity ∇c)."""
+    return capacity * (derivative(scalar, T) + _convection(exact, scalar)) - _diffusion(scalar, diffusivity)
+
+
+def _convection(exact: Exact, field: Expression) -> Expression:
+    return exact.velocity[0] * derivative(field, X) + exact.velocity[1] * derivative(field, Y)
+
+
+def _diffusion(field: Expression, diffusivity: Expression | float) -> Expression:
+    return derivative(diffusivity * derivative(field, X), X) + derivative(
+        diffusivity * derivative(field, Y), Y
+    )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from vempar import checks
 from vempar.errors import InputError
 from vempar.problem import data
-from vempar.problem.data import Function, Scalar, Vector
+from vempar.problem.data import Scalar, Vector
 
 
 class Region:
@@ -40,18 +38,7 @@ class Region:
         if data.needs_time(self.where, self.conductivity):
             raise InputError("a region's 'where' and 'conductivity' cannot change in time. Take 't' out.")
 
-    @property
-    def _is_thermal(self) -> bool:
-        return any(given is not None for given in (self.conductivity, self.capacity, self.source))
 
-    @property
-    def _has_data(self) -> bool:
-        return self.solid or self._is_thermal or self.drag is not None or self.force is not None
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    """The components of one of the equations' data, and the key that messages call it by."""
-
-    key: str
-    functions: tuple[Function, ...]
+def own_data(region: Region) -> list[str]:
+    """The keys of what a region has in place of the general data."""
+    return [key for key, value in vars(region).items() if key != "where" and data.is_given(value)]

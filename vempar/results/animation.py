@@ -16,6 +16,7 @@ from vempar.elements.basis import monomials
 from vempar.errors import InputError
 from vempar.mesh.locate import locate
 from vempar.parallel.comm import from_root, on_root, total
+from vempar.problem.labels import enters_solids, label_of
 from vempar.results.checkpoint import open_checkpoint
 from vempar.results.fields import Fields
 from vempar.results.frames import frame_name, is_frame_of
@@ -36,7 +37,7 @@ def animations(
     if len(frames) < 2:
         return iter(())
     frames = frames[:: -math.ceil(len(frames) / _MOST_FRAMES)][::-1]
-    name = "temperature" if meaning.heated else "vorticity"
+    name = meaning.scalars[0] if meaning.scalars else "vorticity"
     cameras, times = [_Camera(fields, view, name) for view in views], []
     for frame in _read(fields, record, frames):
         if name in frame.names:
@@ -54,7 +55,7 @@ def animations(
         for view, camera in zip(views, cameras, strict=True):
             frame = Frame(fields.mesh, view, notice, meaning.solids)
             yield (
-                f"{name}{view.suffix}.gif",
+                f"{label_of(name).picture if meaning.scalars else name}{view.suffix}.gif",
                 partial(save_film, frame, name, times, camera.shots, camera.level),
             )
 
@@ -101,7 +102,7 @@ class _Camera:
         pixels, self._name, self._comm = view.pixels(_PIXELS), name, fields.state.comm
         self._shape, points = pixels.shape[:2], pixels.reshape(-1, 2)
         found, cells = locate(fields.state.part.mesh, points)
-        shown = (fields.weights[cells] == 1) | (name == "temperature")
+        shown = (fields.weights[cells] == 1) | enters_solids(name)
         self._found, self._cells, self._points = found[shown], cells[shown], points[found[shown]]
         counts = total(self._comm, np.bincount(self._found, minlength=len(points)).astype(float))
         self._counts = np.where(counts, counts, np.nan)
@@ -119,8 +120,8 @@ class _Camera:
             coefficients = frame.polynomials[self._name]
         values = total(self._comm, self._matrices[degree] @ coefficients.ravel()) / self._counts
         if self._comm.rank == 0:
-            # Single precision would lose a small change of a large temperature.
-            if not self.shots and self._name == "temperature":
+            # Single precision would lose a small change of a large scalar.
+            if not self.shots and self._name != "vorticity":
                 self.level = float(np.nanmean(values))
             self.shots.append((values - self.level).astype(np.float32).reshape(self._shape))
 

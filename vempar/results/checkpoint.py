@@ -20,6 +20,7 @@ import numpy as np
 from vempar import checks
 from vempar.arrays import Floats
 from vempar.assembly.state import Meaning, State
+from vempar.elements.unknowns import Field
 from vempar.errors import InputError
 from vempar.files import PathLike, write_errors
 from vempar.formulations import fields_of
@@ -29,8 +30,9 @@ from vempar.parallel.comm import Comm, drain_on_root, from_root, on_root
 from vempar.parallel.exchange import blocks_in_order
 from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import Subdomain
+from vempar.problem.labels import TEMPERATURE
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FINISHED = "checkpoint.npz"
 RUNNING = "checkpoint-running.npz"
 _BLOCK = 1 << 20
@@ -58,7 +60,8 @@ def write_checkpoint(
     def write(blocks: Iterator[Any]) -> None:
         assert mesh is not None
         names, mesh_arrays = _stored(mesh)
-        header = {"format": FORMAT_VERSION, "meaning": asdict(state.meaning), **names, "record": record}
+        header = {"format": FORMAT_VERSION, "meaning": asdict(state.meaning), "fields": _listed(fields)}
+        header |= {**names, "record": record}
         members = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **mesh_arrays, **arrays}
         with write_errors(shown), zipfile.ZipFile(path, "w") as archive:
             for name, array in members.items():
@@ -185,10 +188,11 @@ def _read(comm: Comm, path: Path) -> Checkpoint:
                 return np.lib.format.read_array(member, allow_pickle=False)
 
         header = json.loads(array("header").tobytes())
-        if header["format"] in (1, FORMAT_VERSION):
-            # Version 1 lacks only what has a default: it is a steady mixed solution on a plain mesh.
-            meaning = Meaning(**header["meaning"] | {"solids": tuple(header["meaning"].get("solids", ()))})
+        if header["format"] in range(1, FORMAT_VERSION + 1):
+            meaning = _migrated(header)
             checks.integer("degree", meaning.degree, 0, MAX_DEGREE)
+            if header.get("fields", _listed(fields_of(meaning))) != _listed(fields_of(meaning)):
+                raise ValueError("its fields are not those of its formulation")
             if missing := {"origin", "history", "case"} - set(header["record"]):
                 raise ValueError(f"its record lacks {min(missing)!r}")
             named: dict[str, Any] = {
@@ -210,6 +214,27 @@ def _read(comm: Comm, path: Path) -> Checkpoint:
         f"the checkpoint {str(path)!r} has format version {header['format']!r}, and this vempar reads "
         f"versions 1 to {FORMAT_VERSION}. Upgrade vempar."
     )
+
+
+def _migrated(header: dict[str, Any]) -> Meaning:
+    """Bring the header's record up to date, and return its meaning.
+
+    Version 1 lacks only what has a default: it is a steady mixed solution on a plain mesh.
+    """
+    meaning = dict(header["meaning"])
+    if header["format"] == 2:
+        meaning["load"], meaning["scalars"] = (
+            meaning.pop("level"),
+            [TEMPERATURE] if meaning.pop("heated") else [],
+        )
+        for totals in header["record"].get("totals", {}).values():
+            totals[-1] = None if totals[-1] is None else {TEMPERATURE: totals[-1]}
+    meaning |= {key: tuple(meaning.get(key, ())) for key in ("solids", "scalars")}
+    return Meaning(**meaning)
+
+
+def _listed(fields: Sequence[Field]) -> list[dict[str, Any]]:
+    return [{"name": f.name, "components": f.components, "widths": list(f.widths)} for f in fields]
 
 
 def _unknown_count(member: IO[bytes]) -> int:

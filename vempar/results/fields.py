@@ -16,6 +16,7 @@ from vempar.formulations import reading_of
 from vempar.mesh.locate import locate
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import together
+from vempar.problem.labels import TEMPERATURE
 from vempar.results.stream import stream_constants
 
 COMPONENTS = {
@@ -26,10 +27,10 @@ COMPONENTS = {
     "sigma_tilde": 4,
     "vorticity": 1,
     "gradient": 4,
-    "temperature": 1,
     "stream_function": 1,
 }
 _STRESSES = "sigma_hat", "sigma_tilde"
+_NEEDS = {TEMPERATURE: "a flow with heat", "stream_function": "--formulation solenoidal"}
 _CHUNK = 20_000
 # Where a solid and the fluid meet, a sample is the fluid's.
 _WEIGHT_OF_A_SOLID = 1e-30
@@ -65,8 +66,8 @@ class Fields:
     @property
     def names(self) -> list[str]:
         """The fields that this solution has."""
-        has = {"temperature": self.state.meaning.heated, "stream_function": self._reading.conserves_mass}
-        return [name for name in COMPONENTS if has.get(name, True)]
+        names = [name for name in COMPONENTS if name != "stream_function" or self._reading.conserves_mass]
+        return [*names, *self.state.meaning.scalars]
 
     def release_spaces(self) -> None:
         """Let go of the local operators, which take many times the polynomials' memory."""
@@ -75,11 +76,10 @@ class Fields:
     def require(self, names: Sequence[str]) -> None:
         """Make these fields ready for `on_cells`. Collective."""
         for name in names:
-            if name not in COMPONENTS:
-                raise unknown_name("field", name, self.names)
             if name not in self.names:
-                needs = "a flow with heat" if name == "temperature" else "--formulation solenoidal"
-                raise InputError(f"this solution has no {name}. That needs {needs}.")
+                if name in _NEEDS:
+                    raise InputError(f"this solution has no {name}. That needs {_NEEDS[name]}.")
+                raise unknown_name("field", name, self.names)
             if name in _STRESSES and name not in self.polynomials:
                 self._read((), stress=True)
             if name == "stream_function" and self._stream_constants is None:
@@ -121,7 +121,7 @@ class Fields:
         """
         self.require(names)
         found, cells = located or locate(self.state.part.mesh, points)
-        ends = np.cumsum([COMPONENTS[name] for name in names])
+        ends = np.cumsum([COMPONENTS.get(name, 1) for name in names])
         values = np.empty((len(found), ends[-1]))
         for first in range(0, len(found), _CHUNK):
             chunk = slice(first, first + _CHUNK)
@@ -142,11 +142,13 @@ class Fields:
             "u_hat",
             "p_hat",
             "gradient",
-            *["temperature"] * state.meaning.heated,
-            *_STRESSES * stress,
+            *state.meaning.scalars,
+            *(_STRESSES if stress else ()),
         ]
         cells = self._reading.cells(stress=stress)
-        self.polynomials = {name: np.zeros((len(self.centres), size, COMPONENTS[name])) for name in names}
+        self.polynomials = {
+            name: np.zeros((len(self.centres), size, COMPONENTS.get(name, 1))) for name in names
+        }
         with together(state.comm):
             for cell in cells:
                 for visit in (self._add, *visitors):
@@ -156,11 +158,9 @@ class Fields:
     def _add(self, cell: CellSolution) -> None:
         basis, cells = cell.basis, cell.batch.cells
         self.centres[cells], self.frames[cells] = basis.centres, basis.frame
-        stresses = {"sigma_hat": cell.stress.hat, "sigma_tilde": cell.stress.tilde} if cell.stress else {}
+        own = {"u_high": cell.u_high, "u_hat": cell.u_hat, "p_hat": cell.pressure, "gradient": cell.gradient}
+        if cell.stress:
+            own |= {"sigma_hat": cell.stress.hat, "sigma_tilde": cell.stress.tilde}
+        own |= cell.scalars
         for name, stored in self.polynomials.items():
-            own = (
-                stresses[name]
-                if name in _STRESSES
-                else getattr(cell, "pressure" if name == "p_hat" else name)
-            )
-            stored[cells] = basis.coefficients[..., : own.shape[1]] @ own
+            stored[cells] = basis.coefficients[..., : own[name].shape[1]] @ own[name]

@@ -1,78 +1,134 @@
-"""The figures that a report asks for, shaped as in the summary."""
+"""The figures that a report asks for. The summary, the history, the statistics and the check all follow."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import getitem
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from vempar.arrays import Floats
 from vempar.assembly.state import State, Totals
+from vempar.formulations.base import Discretisation
 from vempar.mesh.locate import locate
-from vempar.parallel.partition import Subdomain
+from vempar.problem.labels import TEMPERATURE, label_of
 from vempar.results.fields import Fields
 from vempar.results.report import Report
 
-Figures = dict[str, Any]
-BY_BOUNDARY = ("forces", "fluxes", "torques", "pressures", "heat_flows")
-_PROBED = {"velocity": "u_high", "pressure": "p_hat", "temperature": "temperature"}
+Summary = dict[str, Any]
+
+
+def torque(totals: Totals, centre: Sequence[float]) -> float:
+    assert totals.torque is not None and totals.force_x is not None and totals.force_y is not None
+    return totals.torque - centre[0] * totals.force_y + centre[1] * totals.force_x
+
+
+# For each of the report's lists of boundaries: the quantity, and its value from the totals and the centre.
+_OF_BOUNDARIES: dict[str, tuple[str, Callable[[Any, Sequence[float]], Any]]] = {
+    "forces": ("force", lambda totals, _: [totals.force_x, totals.force_y]),
+    "fluxes": ("flux", lambda totals, _: totals.flux),
+    "torques": ("torque", torque),
+    "pressures": ("pressure", lambda totals, _: totals.pressure),
+    "heat_flows": ("heat_flow", lambda totals, _: totals.flows[TEMPERATURE]),
+}
+KINDS = (*_OF_BOUNDARIES, "probes")
+
+
+class Readings(NamedTuple):
+    """What figures are measured from: each boundary's totals, and each field (probes, components)."""
+
+    totals: Mapping[str, Totals]
+    probes: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number or a vector that a run reports.
+
+    Attributes:
+        path: where it stands in the summary, and in the summary's `statistics` and `uncertainty`.
+        quantity, place: what it is and where it is taken, which name its columns in the history.
+    """
+
+    path: tuple[Any, ...]
+    quantity: str
+    place: str
+    measure: Callable[[Readings], Any]
+
+    @property
+    def columns(self) -> list[str]:
+        if self.quantity in ("force", "velocity"):
+            return [f"{self.quantity}_{axis}[{self.place}]" for axis in "xy"]
+        return [f"{self.quantity}[{self.place}]"]
+
+    def of(self, summary: Summary) -> Any:
+        return reduce(getitem, self.path, summary)
+
+
+class Figures(list[Figure]):
+    """All that a report asks of a flow with these scalars."""
+
+    def __init__(self, report: Report, scalars: Sequence[str]) -> None:
+        self.points = report.probes
+        self.probed = {"u_high": ("velocity",), "p_hat": ("pressure",)} | {
+            s: label_of(s).probe for s in scalars
+        }
+        for kind, (quantity, value) in _OF_BOUNDARIES.items():
+            for name in dict.fromkeys(getattr(report, kind)):
+                self.append(
+                    Figure((kind, name), quantity, name, partial(_on_boundary, value, name, report.centre))
+                )
+        for index, point in enumerate(report.probes):
+            place = "{:.12g} {:.12g}".format(*point)
+            for field, path in self.probed.items():
+                self.append(
+                    Figure(("probes", index, *path), "_".join(path), place, partial(_at_probe, field, index))
+                )
+
+    def shaped(self, entries: Iterable[Any]) -> Summary:
+        """One entry for each figure, each at its path."""
+        found: Summary = {kind: {} for kind in KINDS} | {"probes": [{"point": list(p)} for p in self.points]}
+        for figure, entry in zip(self, entries, strict=True):
+            holder: Any = found
+            for key in figure.path[:-1]:
+                holder = holder[key] if isinstance(key, int) else holder.setdefault(key, {})
+            holder[figure.path[-1]] = entry
+        return found
 
 
 class Gauges:
-    """Reads a report's figures off states on one partition."""
+    """Reads a report's figures off the states of one problem."""
 
-    def __init__(self, report: Report, part: Subdomain) -> None:
-        self._report, self._points = report, np.array(report.probes).reshape(-1, 2)
-        self._located = locate(part.mesh, self._points) if report.probes else None
+    def __init__(self, report: Report, problem: Discretisation) -> None:
+        self.figures, self._points = (
+            Figures(report, problem.physics.scalars),
+            np.array(report.probes).reshape(-1, 2),
+        )
+        self._located = locate(problem.part.mesh, self._points) if report.probes else None
 
-    def read(self, state: State, fields: Fields | None = None) -> Figures:
+    def read(self, state: State, fields: Fields | None = None) -> Summary:
         """Collective. The state's `fields` are made if they are needed, on the probes' batches alone."""
-        report, totals = self._report, state.totals
-        return {
-            "forces": {name: list(totals[name][:2]) for name in report.forces},
-            "fluxes": {name: totals[name].flux for name in report.fluxes},
-            "torques": {name: torque(totals[name], *report.centre) for name in report.torques},
-            "pressures": {name: totals[name].pressure for name in report.pressures},
-            "heat_flows": {name: totals[name].heat_flow for name in report.heat_flows},
-            "probes": self._probes(state, fields) if self._located else [],
-        }
+        readings = Readings(state.totals, self._probes(state, fields))
+        return self.figures.shaped(figure.measure(readings) for figure in self.figures)
 
-    def _probes(self, state: State, fields: Fields | None) -> list[dict[str, Any]]:
+    def _probes(self, state: State, fields: Fields | None) -> dict[str, Floats]:
+        if self._located is None:
+            return {}
         if fields is None:
-            assert self._located is not None and state.spaces is not None
+            assert state.spaces is not None
             probed = np.bincount(self._located[1], minlength=state.part.mesh.n_cells) > 0
             fields = Fields(
                 replace(state, spaces=[s for s in state.spaces if probed[s.batch.cells].any()]), None
             )
-        names = {key: name for key, name in _PROBED.items() if name in fields.names}
-        samples = state.comm.bcast(fields.at(self._points, list(names.values()), self._located))
-        return [
-            {"point": point, **{key: samples[name][index].squeeze().tolist() for key, name in names.items()}}
-            for index, point in enumerate(self._points.tolist())
-        ]
+        return state.comm.bcast(fields.at(self._points, list(self.figures.probed), self._located))
 
 
-def torque(totals: Totals, x: float, y: float) -> float:
-    """About the point (x, y)."""
-    assert totals.torque is not None and totals.force_x is not None and totals.force_y is not None
-    return totals.torque - x * totals.force_y + y * totals.force_x
+def _on_boundary(value: Callable[..., Any], name: str, centre: Sequence[float], readings: Readings) -> Any:
+    return value(readings.totals[name], centre)
 
 
-def flattened(figures: Figures) -> Iterator[tuple[tuple[Any, ...], list[str], list[float]]]:
-    """Each figure's path in the summary, the names of its columns in a table, and its components."""
-    for kind, label in zip(BY_BOUNDARY, ("force", "flux", "torque", "pressure", "heat_flow"), strict=True):
-        for name, value in figures[kind].items():
-            yield (kind, name), *_columns(label, name, value)
-    for index, probe in enumerate(figures["probes"]):
-        for key in (key for key in _PROBED if key in probe):
-            yield (
-                ("probes", index, key),
-                *_columns(key, "{:.12g} {:.12g}".format(*probe["point"]), probe[key]),
-            )
-
-
-def _columns(label: str, name: str, value: Any) -> tuple[list[str], list[float]]:
-    if isinstance(value, list):
-        return [f"{label}_{axis}[{name}]" for axis in "xy"], value
-    return [f"{label}[{name}]"], [value]
+def _at_probe(field: str, index: int, readings: Readings) -> Any:
+    return readings.probes[field][index].squeeze().tolist()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.results.figures import BY_BOUNDARY, Figures, flattened
+from vempar.results.figures import Figure, Figures, Summary
 
 # A swing smaller than this share of the figure is no oscillation.
 _SMALLEST_SWING = 1e-6
@@ -32,11 +32,11 @@ class History:
     def table(self) -> Floats:
         return self._rows[: self._count]
 
-    def add(self, time: float, figures: Figures) -> bool:
+    def add(self, time: float, figures: Figures, values: Summary) -> bool:
         """Return whether the columns have changed, as they do on the first row or with another report."""
         row = {"time": time}
-        for _, names, values in flattened(figures):
-            row.update(zip(names, values, strict=True))
+        for figure in figures:
+            row.update(zip(figure.columns, np.ravel(figure.of(values)), strict=True))
         new = [name for name in row if name not in self._places]
         if new or self._count == len(self._rows):
             self._grow(new)
@@ -54,7 +54,7 @@ class History:
     def incomplete(self, figures: Figures, since: float) -> list[str]:
         """The figures' columns that lack values from that time on, as after a restart with another report."""
         has_gaps = np.isnan(self._since(since)).any(axis=0)
-        names = (name for _, names, _ in flattened(figures) for name in names)
+        names = (name for figure in figures for name in figure.columns)
         return [name for name in names if name not in self._places or has_gaps[self._places[name]]]
 
     def _grow(self, new: Sequence[str]) -> None:
@@ -65,23 +65,21 @@ class History:
     def _since(self, time: float) -> Floats:
         return self.table[self.table[:, 0] >= min(time * (1 - 1e-12), self.table[-1, 0])]
 
-    def statistics(self, figures: Figures, since: float) -> dict[str, Any]:
+    def statistics(self, figures: Figures, last: Summary, since: float) -> Summary:
         """Shaped like the figures: the extremes, mean and frequency of each, from that time on."""
         table = self._since(since)
-        found: dict[str, Any] = {kind: {} for kind in BY_BOUNDARY}
-        found["probes"] = [{"point": probe["point"]} for probe in figures["probes"]]
-        for (*parents, key), names, last in flattened(figures):
-            is_recorded = all(name in self._places for name in names)
-            values = table[:, [self._places[name] for name in names]] if is_recorded else table[:0]
-            known = np.flatnonzero(np.isfinite(values).all(axis=1))
-            times, values = (
-                (table[known, 0], values[known]) if len(known) else (table[-1:, 0], np.array([last]))
-            )
-            entry = {"min": values.min(axis=0), "max": values.max(axis=0), "mean": _mean(times, values)}
-            holder = found[parents[0]] if len(parents) == 1 else found[parents[0]][parents[1]]
-            holder[key] = {name: value.squeeze().tolist() for name, value in entry.items()}
-            holder[key]["frequency"] = _frequency(times, values[:, -1], np.abs(values).max())
-        return found
+        return figures.shaped(self._statistics(figure, table, figure.of(last)) for figure in figures)
+
+    def _statistics(self, figure: Figure, table: Floats, last: Any) -> dict[str, Any]:
+        """A figure that no row has is taken at its `last` value."""
+        times, values = table[-1:, 0], np.reshape(last, (1, -1))
+        if all(name in self._places for name in figure.columns):
+            recorded = table[:, [self._places[name] for name in figure.columns]]
+            if (known := np.isfinite(recorded).all(axis=1)).any():
+                times, values = table[known, 0], recorded[known]
+        entry = {"min": values.min(axis=0), "max": values.max(axis=0), "mean": _mean(times, values)}
+        frequency = _frequency(times, values[:, -1], np.abs(values).max())
+        return {name: value.squeeze().tolist() for name, value in entry.items()} | {"frequency": frequency}
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> str:

@@ -19,7 +19,7 @@ from vempar.results.checkpoint import write_checkpoint
 from vempar.results.fields import Fields
 from vempar.results.history import csv_lines
 from vempar.results.pictures import Picture
-from vempar.results.report import Line
+from vempar.results.report import Line, samples_of
 
 
 class Output:
@@ -62,11 +62,11 @@ class Output:
 
     def line(self, name: str, line: Line, fields: Fields) -> None:
         """Samples outside the domain, as in an obstacle, are NaN."""
-        points, heated = line._samples(), ["temperature"] * fields.state.meaning.heated
-        values = fields.at(points, ["u_high", "p_hat", "vorticity", *heated]) or {}
+        points, scalars = samples_of(line), fields.state.meaning.scalars
+        values = fields.at(points, ["u_high", "p_hat", "vorticity", *scalars]) or {}
         rows = np.column_stack([np.hypot(*(points - points[0]).T), points, *values.values()])
         self.table(
-            f"line-{name}.csv", ["distance", "x", "y", "u", "v", "pressure", "vorticity", *heated], rows
+            f"line-{name}.csv", ["distance", "x", "y", "u", "v", "pressure", "vorticity", *scalars], rows
         )
 
     def pictures(self, pictures: Iterable[Picture]) -> list[Path]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from vempar import checks
 from vempar.arrays import Floats
-from vempar.domain.boundary import Boundary, Kind
+from vempar.domain.boundary import Boundary
 from vempar.errors import InputError, unknown_name
 from vempar.limits import MAX_SAMPLES, MAX_SUBDIVISIONS
 from vempar.mesh.locate import locate
@@ -32,8 +32,9 @@ class Line:
         checks.point("report.lines: end", self.end)
         checks.integer("report.lines: points", self.points, 2, MAX_SAMPLES)
 
-    def _samples(self) -> Floats:
-        return np.linspace(self.start, self.end, self.points)
+
+def samples_of(line: Line) -> Floats:
+    return np.linspace(line.start, line.end, line.points)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +48,7 @@ class Report:
         pressures: boundaries on which to report the mean pressure.
         heat_flows: boundaries through which to report the heat that is conducted into the fluid.
         walls: boundaries along which to write pressure and shear, and to report where the shear changes sign.
-        probes: points at which to report velocity, pressure and temperature.
+        probes: points at which to report the fields.
         check: whether to solve again at one degree more, which gives each figure an uncertainty.
         since: the time from which a run in time takes its statistics.
         lines: samples to write, each as `line-NAME.csv`.
@@ -85,35 +86,28 @@ class Report:
         checks.integer("report.subdivide", self.subdivide, 0, MAX_SUBDIVISIONS)
         checks.flag("report.pictures", self.pictures)
 
-    @property
-    def _beyond_the_mixed(self) -> list[str]:
-        """The keys in use that need reactions."""
-        return [f"report.{key}" for key in _OF_BOUNDARIES[2:] if getattr(self, key)]
 
-    def _check(self, mesh: Mesh, boundary: Boundary) -> None:
-        """Refuse what could not be reported on this mesh."""
-        for key in _OF_BOUNDARIES:
-            for name in getattr(self, key):
-                if name in boundary.sections and key != "fluxes":
-                    raise InputError(
-                        f"in report.{key}: {name!r} is a curve inside the fluid that is open to the flow, "
-                        "and has only a flux. Give it a condition to make it a wall."
-                    )
-                if name not in (known := [*boundary.groups, *boundary.sections]):
-                    raise InputError(f"in report.{key}: {unknown_name('boundary', name, known)}")
-                if (
-                    key in ("pressures", "walls")
-                    and (boundary.kinds[boundary.groups[name]] == Kind.DRY).all()
-                ):
-                    raise InputError(f"in report.{key}: {name!r} does not touch the fluid. Remove it.")
-        if self.probes:
-            probes = np.array(self.probes)
-            outside = np.setdiff1d(np.arange(len(probes)), locate(mesh, probes)[0])
-            if len(outside):
-                raise outside_error("probe", probes[outside[0]])
-        for name, line in self.lines.items():
-            if not len(locate(mesh, line._samples())[0]):
-                raise InputError(f"the line {name!r} lies outside the domain. Move its start and its end.")
+def vet_report(report: Report, mesh: Mesh, boundary: Boundary) -> None:
+    """Refuse what could not be reported on this mesh."""
+    for key in _OF_BOUNDARIES:
+        for name in getattr(report, key):
+            if name in boundary.sections and key != "fluxes":
+                raise InputError(
+                    f"in report.{key}: {name!r} is a curve inside the fluid that is open to the flow, "
+                    "and has only a flux. Give it a condition to make it a wall."
+                )
+            if name not in (known := [*boundary.groups, *boundary.sections]):
+                raise InputError(f"in report.{key}: {unknown_name('boundary', name, known)}")
+            if key in ("pressures", "walls") and not boundary.wet[boundary.groups[name]].any():
+                raise InputError(f"in report.{key}: {name!r} does not touch the fluid. Remove it.")
+    if report.probes:
+        probes = np.array(report.probes)
+        outside = np.setdiff1d(np.arange(len(probes)), locate(mesh, probes)[0])
+        if len(outside):
+            raise outside_error("probe", probes[outside[0]])
+    for name, line in report.lines.items():
+        if not len(locate(mesh, samples_of(line))[0]):
+            raise InputError(f"the line {name!r} lies outside the domain. Move its start and its end.")
 
 
 def outside_error(kind: str, point: Floats) -> InputError:

@@ -14,23 +14,24 @@ from vempar import checks
 from vempar.arrays import Floats
 from vempar.assembly.state import State, Totals
 from vempar.errors import InputError, unknown_name
-from vempar.files import PathLike, file_name
+from vempar.files import PathLike
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, SerialComm, from_root, on_root, resolve, together
 from vempar.parallel.partition import distribute
+from vempar.problem.labels import TEMPERATURE
 from vempar.results import walls
 from vempar.results.animation import animations
-from vempar.results.checkpoint import FINISHED, RUNNING, open_checkpoint
+from vempar.results.checkpoint import RUNNING, open_checkpoint
 from vempar.results.fields import Fields
 from vempar.results.figures import torque
 from vempar.results.folder import Folder, holds
-from vempar.results.frames import HISTORY, series_files
+from vempar.results.frames import series_files
 from vempar.results.lock import locked
-from vempar.results.output import Output, output_to
+from vempar.results.output import output_to
 from vempar.results.pictures import pictures
 from vempar.results.report import Report, outside_error
+from vempar.results.result import Result
 from vempar.results.views import Zoom, choose_views
-from vempar.results.vtu import vtu_text
 
 
 class Solution:
@@ -43,24 +44,14 @@ class Solution:
         summary: the run's figures, as in `summary.json`.
     """
 
-    def __init__(
-        self,
-        fields: Fields,
-        record: dict[str, Any],
-        arrays: dict[str, Any],
-        report: Report,
-        past: Sequence[Floats] = (),
-    ) -> None:
-        """The `record`, the `arrays` and the `past` are those of its checkpoint."""
-        self._fields, self._record, self._arrays, self._report, self._past = (
-            fields,
-            record,
-            arrays,
-            report,
-            past,
+    def __init__(self, result: Result) -> None:
+        self._result, self._fields, self._record, self._arrays = (
+            result,
+            result.fields,
+            result.record,
+            result.arrays,
         )
-        self._comm = fields.state.comm
-        self.summary: dict[str, Any] = record.setdefault("summary", {})
+        self._comm, self.summary = result.fields.state.comm, result.summary
 
     def __repr__(self) -> str:
         keys = "formulation", "degree", "cells", "time"
@@ -74,7 +65,14 @@ class Solution:
                 "solution.write(folder), and read it with vempar.load(folder)."
             )
         state = replace(self._fields.state, comm=SerialComm(), spaces=None)
-        return _rebuilt, (state, self.mesh, self._record, self._arrays, self._report, self._past)
+        return _rebuilt, (
+            state,
+            self.mesh,
+            self._record,
+            self._arrays,
+            self._result.report,
+            self._result.past,
+        )
 
     @property
     def mesh(self) -> Mesh | None:
@@ -152,7 +150,7 @@ class Solution:
 
     def torque(self, boundary: str | int, centre: Sequence[float] = (0, 0)) -> float:
         """The fluid's counter-clockwise torque on a boundary about the centre, per unit depth."""
-        return torque(self._totals(boundary, "torque"), *checks.point("centre", centre))
+        return torque(self._totals(boundary, "torque"), checks.point("centre", centre))
 
     def mean_pressure(self, boundary: str | int) -> float:
         """The mean of the pressure along a boundary."""
@@ -160,7 +158,8 @@ class Solution:
 
     def heat_flow(self, boundary: str | int) -> float:
         """The heat that is conducted into the fluid through a boundary, per unit depth."""
-        return cast(float, self._totals(boundary, "heat_flow").heat_flow)
+        self._fields.require([TEMPERATURE])
+        return cast(dict[str, float], self._totals(boundary, "flows").flows)[TEMPERATURE]
 
     def wall(self, boundary: str | int) -> dict[str, Floats]:
         """The distance, x, y, pressure and shear along one of the report's `walls`."""
@@ -180,8 +179,8 @@ class Solution:
             own = from_root(comm, lambda: holds(folder, self._record))
             target = from_root(comm, lambda: Folder(folder, own))
             with output_to(comm, target.place, obsolete=[RUNNING]) as output:
-                self._stage_fields(output)
-                self._stage_record(output)
+                self._result.stage_fields(output)
+                self._result.stage_record(output)
             # Written back into its own folder, a solution spares the lines and pictures that it cannot make.
             if own is None or target.place != target.path:
                 on_root(comm, lambda: target.finish([*output.names, *series_files(self._record)]))
@@ -201,30 +200,6 @@ class Solution:
                 written += output.pictures(animations(self._fields, self._record, Path(frames), views))
             return written
 
-    @property
-    def _cell_data(self) -> dict[str, Any]:
-        return {name[5:]: values for name, values in self._arrays.items() if name.startswith("cell_")}
-
-    def _stage_fields(self, output: Output) -> None:
-        output.text("solution.vtu", vtu_text(self._fields, self._cell_data, self._report.subdivide))
-        for name, line in self._report.lines.items():
-            output.line(name, line, self._fields)
-        for index, name in enumerate(self.summary.get("walls", {})):
-            output.table(f"wall-{file_name(name)}.csv", walls.COLUMNS, self._arrays[f"wall_{index}"])
-        if "history" in self._arrays:
-            output.table(HISTORY, self._record["clock"]["columns"], self._arrays["history"])
-        if self._report.pictures:
-            views = choose_views(self._fields, self._record, None)
-            output.pictures(pictures(self._fields, self._record, self._arrays, views))
-
-    def _stage_record(self, output: Output) -> None:
-        self._record["files"] = list(dict.fromkeys([*self._record.get("files", ()), *output.names]))
-        self._stage_checkpoint(output, FINISHED)
-        output.json("summary.json", self.summary)
-
-    def _stage_checkpoint(self, output: Output, name: str) -> None:
-        output.checkpoint(name, self.mesh, self._fields.state, self._record, self._arrays, self._past)
-
     def _totals(self, boundary: str | int, needed: str) -> Totals:
         known = self._record["totals"]
         if str(boundary) not in known:
@@ -232,15 +207,14 @@ class Solution:
         totals = Totals(*known[str(boundary)])
         if getattr(totals, needed) is None:
             raise InputError(
-                f"this solution has no {needed.removesuffix('_x').replace('_', ' ')} on {str(boundary)!r}. "
-                "An open curve has only a flux, the mixed formulation only forces and fluxes, and a heat "
-                "flow needs heat."
+                f"this solution has no {needed.removesuffix('_x')} on {str(boundary)!r}. "
+                "An open curve has only a flux, and the mixed formulation only forces and fluxes."
             )
         return totals
 
 
 def _rebuilt(state: State, mesh: Mesh, *rest: Any) -> Solution:
-    return Solution(Fields(state, mesh), *rest)
+    return Solution(Result(Fields(state, mesh), *rest))
 
 
 def load(source: PathLike, *, comm: Comm | None = None) -> Solution:
@@ -261,9 +235,8 @@ def load(source: PathLike, *, comm: Comm | None = None) -> Solution:
     arrays |= comm.bcast({name: array for name, array in arrays.items() if not name.startswith("cell_")})
     levels = range(1, len(checkpoint.record.get("clock", {}).get("times", ())))
     past = [checkpoint.values(part, level) for level in levels]
-    return Solution(
-        Fields(checkpoint.state(part), checkpoint.mesh), checkpoint.record, arrays, Report(), past
-    )
+    fields = Fields(checkpoint.state(part), checkpoint.mesh)
+    return Solution(Result(fields, checkpoint.record, arrays, Report(), past))
 
 
 def _as_points(points: ArrayLike) -> Floats:

@@ -21,7 +21,7 @@ from vempar.results.fields import Fields
 Sampler = Callable[[Ints, Floats], Floats]
 """From cells (n,) and their points (n, p, 2) to values (n, p, components)."""
 
-_SOURCES = {"velocity": "u_high", "pressure": "p_hat", "stress": "sigma_hat", "temperature": "temperature"}
+_SOURCES = {"velocity": "u_high", "pressure": "p_hat", "stress": "sigma_hat"}
 
 
 def interpolate(
@@ -51,7 +51,7 @@ def interpolate(
 def samplers_of(old: Fields, fields: Sequence[Field], parents: Ints) -> dict[str, Sampler]:
     """The old solution's polynomials, on cells that lie in the old cells that `parents` names. Collective."""
     state = old.state
-    sources = {f.name: _SOURCES[f.name] for f in fields if _SOURCES.get(f.name) in old.names}
+    sources = {f.name: source for f in fields if (source := _SOURCES.get(f.name, f.name)) in old.names}
     old.require(list(sources.values()))
 
     def fetched(array: Floats) -> Floats:

@@ -8,20 +8,21 @@ import numpy as np
 
 from vempar.arrays import Floats
 from vempar.assembly.state import State
-from vempar.domain.materials import Materials
+from vempar.domain.piecewise import on_cells
 from vempar.elements.polynomials import CellSolution, grad
 from vempar.errors import ConvergenceError
 from vempar.formulations.base import Discretisation, Formulation
 from vempar.limits import LAMINAR_REYNOLDS
 from vempar.parallel.comm import total
-from vempar.results.bounds import TemperatureBounds
+from vempar.problem.equations import VELOCITY
+from vempar.results.bounds import Bounds
 
 # Relative estimates above this go with figures that are off by several per cent.
 _TOO_COARSE = 0.15
 # Where the flow may be turbulent, the stabiliser's damping gives plausible answers from this estimate on.
 _DAMPED = 0.01
 _MASS_LOSS = 0.005
-# Below these shares of the pressure and of the temperature, a gradient is round-off.
+# Below these shares of the pressure and of a scalar, a gradient is round-off.
 _AT_REST, _UNIFORM = 1e-10, 1e-8
 
 
@@ -41,8 +42,8 @@ class Assessment:
         self._estimator = formulation.estimator(problem, state, self._given)
         self._nearness = np.ones(state.part.mesh.n_cells)
         self._is_smooth = np.full(state.part.mesh.n_cells, True)
-        self._bounds = TemperatureBounds(problem, state.meaning.time)
-        self._squares = np.zeros(3)  # the sizes of the velocity, the pressure and the temperature
+        self._bounds = {name: Bounds(problem, name, state.meaning.time) for name in state.meaning.scalars}
+        self._sizes = dict.fromkeys((VELOCITY, "pressure", *self._bounds), 0.0)
 
     def add(self, cell: CellSolution) -> None:
         basis, width = cell.basis, self._problem.width
@@ -57,21 +58,20 @@ class Assessment:
         def square(polynomial: Floats) -> float:
             return float(basis.areas * nearness**2 @ (polynomial**2).sum(axis=(1, 2)))
 
-        self._squares[:2] += square(cell.gradient) + square(cell.u_high) / width**2, square(cell.pressure)
-        if cell.temperature is not None:
-            self._squares[2] += square(grad(basis, cell.temperature)) + square(
-                _UNIFORM * cell.temperature / width
-            )
-            self._bounds.add(cell, is_smooth)
+        self._sizes[VELOCITY] += square(cell.gradient) + square(cell.u_high) / width**2
+        self._sizes["pressure"] += square(cell.pressure)
+        for name, scalar in cell.scalars.items():
+            self._sizes[name] += square(grad(basis, scalar)) + square(_UNIFORM * scalar / width)
+            self._bounds[name].add(cell, is_smooth)
 
     def finish(self, reynolds: float) -> None:
-        comm, flow = self._problem.comm, self._problem.flow
+        comm, viscosity = self._problem.comm, self._problem.physics.viscosity
         squares = {name: self._nearness**2 * values for name, values in self._estimator.finish().items()}
-        velocity, pressure, temperature = total(comm, self._squares)
-        size = flow.viscosity**2 * velocity + _AT_REST**2 * pressure
-        relative = squares["velocity"] / (size or 1) * self._is_driven
-        if flow.heat is not None:
-            relative += squares["temperature"] / (temperature or 1)
+        sizes = dict(zip(self._sizes, total(comm, list(self._sizes.values())), strict=True))
+        size = viscosity**2 * sizes[VELOCITY] + _AT_REST**2 * sizes["pressure"]
+        relative = squares[VELOCITY] / (size or 1) * self._is_driven
+        for name in self._bounds:
+            relative += squares[name] / (sizes[name] or 1)
         self.indicator = np.sqrt(relative * (size or 1))
         self._is_smooth |= not total(comm, self._is_smooth.sum())
         self.relative = math.sqrt(total(comm, relative @ self._is_smooth))
@@ -80,13 +80,14 @@ class Assessment:
         if not math.isfinite(self.estimate):
             raise ConvergenceError("the solution is NaN or overflows. Check the size of the data.")
         self.warnings = self._resolution() + self._turbulence(reynolds) + self._mass()
-        self.warnings += self._bounds.warnings() if flow.heat else []
+        self.warnings += [warning for bounds in self._bounds.values() for warning in bounds.warnings()]
 
     @property
     def _is_driven(self) -> bool:
         """If nothing drives a steady flow, its velocity is round-off, and so is its error."""
-        materials = Materials(self._problem.flow, self._state.part.mesh)
-        has_force = not (materials.vanishes("force") and materials.vanishes("buoyancy"))
+        equations = self._problem.physics.equations
+        has_force = not on_cells(equations[VELOCITY], self._state.part.mesh)["force"].vanishes
+        has_force |= any(equation.is_buoyant for equation in equations.values())
         return has_force or bool(self._given.vectors.any()) or self._state.meaning.time is not None
 
     @property
@@ -103,7 +104,7 @@ class Assessment:
         ]
 
     def _turbulence(self, reynolds: float) -> list[str]:
-        if not self._problem.flow.convection or reynolds < LAMINAR_REYNOLDS or self.relative < _DAMPED:
+        if not self._problem.physics.inertia or reynolds < LAMINAR_REYNOLDS or self.relative < _DAMPED:
             return []
         return [
             f"at a Reynolds number of {reynolds:.2g} a real flow is likely to be turbulent, which vempar "

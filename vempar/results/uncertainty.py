@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vempar.results.figures import BY_BOUNDARY, Figures
+from vempar.results.figures import Figure, Figures, Summary
 
 # The factor between a figure's change and its uncertainty: its margin, its least and its largest value.
 _MARGIN, _SAFETY = 2.2, (2.5, 8.0)
@@ -16,28 +16,34 @@ _OTHER_COMPONENT = 0.15
 _FLOOR = 1e-11
 
 
-def uncertainty(figures: Figures, finer: Figures) -> Figures:
+def uncertainty(figures: Figures, summary: Summary, finer: Summary) -> Summary:
     """Absolute values, shaped like the summary. None marks a figure that the finer solve does not have.
 
     Near a sharp corner one degree more takes away only a part of the error. The estimates tell how much:
     what a corner spreads through the domain falls as their square.
     """
-    remaining = min(finer["estimate"] / (figures["estimate"] or 1), 0.99) ** 2
+    remaining = min(finer["estimate"] / (summary["estimate"] or 1), 0.99) ** 2
     safety = float(np.clip(_MARGIN / (1 - remaining), *_SAFETY))
-    found = {
-        kind: _spread(figures[kind], finer[kind], safety)
-        for kind in (*BY_BOUNDARY, "probes", "statistics")
-        if kind in figures
-    }
-    for probe in found["probes"]:
-        probe["velocity"] = np.maximum(probe["velocity"], _OTHER_COMPONENT * max(probe["velocity"])).tolist()
+
+    def doubt(figure: Figure) -> Any:
+        spread = _spread(figure.of(summary), figure.of(finer), safety)
+        is_at_a_point = figure.quantity == "velocity"
+        return np.maximum(spread, _OTHER_COMPONENT * max(spread)).tolist() if is_at_a_point else spread
+
+    def doubts_in_time(figure: Figure) -> dict[str, Any]:
+        own, others = figure.of(summary["statistics"]), figure.of(finer["statistics"])
+        return {key: _spread(own[key], others[key], safety) for key in own}
+
+    found = figures.shaped(map(doubt, figures))
+    if "statistics" in summary:
+        found["statistics"] = figures.shaped(map(doubts_in_time, figures))
     found["walls"] = {
         name: {
             "reversals": [
                 _nearest(point, finer["walls"][name]["reversals"], safety) for point in wall["reversals"]
             ]
         }
-        for name, wall in figures["walls"].items()
+        for name, wall in summary["walls"].items()
     }
     return found
 
@@ -45,13 +51,6 @@ def uncertainty(figures: Figures, finer: Figures) -> Figures:
 def _spread(value: Any, finer: Any, safety: float) -> Any:
     if value is None or finer is None:
         return None
-    if isinstance(value, dict):
-        return {
-            key: member if key == "point" else _spread(member, finer[key], safety)
-            for key, member in value.items()
-        }
-    if isinstance(value, list) and not (value and isinstance(value[0], float)):
-        return [_spread(*pair, safety) for pair in zip(value, finer, strict=True)]
     return (safety * np.abs(np.subtract(value, finer)) + _FLOOR * np.abs(value).max()).tolist()
 
 

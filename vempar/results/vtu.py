@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,21 @@ from vempar.mesh.triangulate import triangulate
 from vempar.parallel.exchange import blocks_in_order
 from vempar.results.fields import Fields
 
-# ParaView takes vectors and tensors in three dimensions: the places of each field's components.
+
+class _Array(NamedTuple):
+    """ParaView takes vectors and tensors in three dimensions. `places` are the field's components'."""
+
+    field: str
+    size: int = 1
+    places: Sequence[int] = (0,)
+
+
 _ARRAYS = {
-    "velocity": ("u_high", 3, [0, 1]),
-    "pressure": ("p_hat", 1, [0]),
-    "pseudostress": ("sigma_hat", 9, [0, 1, 3, 4]),
-    "vorticity": ("vorticity", 1, [0]),
-    "temperature": ("temperature", 1, [0]),
-    "stream_function": ("stream_function", 1, [0]),
+    "velocity": _Array("u_high", 3, [0, 1]),
+    "pressure": _Array("p_hat"),
+    "pseudostress": _Array("sigma_hat", 9, [0, 1, 3, 4]),
+    "vorticity": _Array("vorticity"),
+    "stream_function": _Array("stream_function"),
 }
 
 
@@ -32,10 +39,10 @@ def vtu_text(
     fields: Fields, cell_data: dict[str, Any], subdivide: int, *, stress: bool = True
 ) -> Iterator[str]:
     """The file's text on rank 0, which has `cell_data`. All ranks must run through it together."""
-    names = [
-        name for name in _ARRAYS if _ARRAYS[name][0] in fields.names and (stress or name != "pseudostress")
-    ]
-    fields.require([_ARRAYS[name][0] for name in names])
+    names = [name for name in (*_ARRAYS, *fields.state.meaning.scalars) if _array(name).field in fields.names]
+    if not stress and "pseudostress" in names:
+        names.remove("pseudostress")
+    fields.require([_array(name).field for name in names])
     streams, text = (
         _subdivided(fields, names, cell_data, subdivide) if subdivide else _polygons(fields, names, cell_data)
     )
@@ -50,12 +57,16 @@ def vtu_text(
     return pieces()
 
 
+def _array(name: str) -> _Array:
+    return _ARRAYS.get(name, _Array(name))
+
+
 def _polygons(
     fields: Fields, names: list[str], cell_data: dict[str, Any]
 ) -> tuple[list[Iterator[Any]], Iterator[str]]:
     """At the points, the mean over the cells that meet there; on the cells, their means."""
-    state, sources = fields.state, [_ARRAYS[name][0] for name in names]
-    part, width = state.part, sum(len(_ARRAYS[name][2]) for name in names)
+    state, sources = fields.state, [_array(name).field for name in names]
+    part, width = state.part, sum(len(_array(name).places) for name in names)
     sums, means = np.zeros((part.mesh.n_points, width)), np.zeros((part.mesh.n_cells, width))
     for batch in batches(part.mesh, state.meaning.degree):
         shares = fields.weights[batch.cells, None, None]
@@ -75,8 +86,8 @@ def _polygons(
     def by_cell(name: str) -> Iterator[Any]:
         return blocks_in_order(state.comm, n_cells, part.cells, _components(name, names, means))
 
-    on_points = [Column(name, "Float64", n_points, _ARRAYS[name][1], averaged(name)) for name in names]
-    on_cells = [Column(name, "Float64", n_cells, _ARRAYS[name][1], by_cell(name)) for name in names]
+    on_points = [Column(name, "Float64", n_points, _array(name).size, averaged(name)) for name in names]
+    on_cells = [Column(name, "Float64", n_cells, _array(name).size, by_cell(name)) for name in names]
     streams = [column.blocks for column in on_points + on_cells]
     if fields.mesh is None:
         return streams, iter(())
@@ -101,7 +112,7 @@ def _subdivided(
     starts = state.comm.bcast(mesh and mesh.offsets - 2 * np.arange(mesh.n_cells + 1))
     ids, count = ranges(starts[part.cells], counts), int(starts[-1])
     points = lattice @ triangles
-    values = fields.on_cells(cells, points, [_ARRAYS[name][0] for name in names])
+    values = fields.on_cells(cells, points, [_array(name).field for name in names])
 
     def column(name: str, rows: Floats) -> Column:
         blocks = blocks_in_order(state.comm, count, ids, rows)
@@ -124,8 +135,8 @@ def _subdivided(
 
 def _components(name: str, names: list[str], values: Floats) -> Floats:
     """One array, from the values of all that are named."""
-    _, size, places = _ARRAYS[name]
-    first = sum(len(_ARRAYS[other][2]) for other in names[: names.index(name)])
+    _, size, places = _array(name)
+    first = sum(len(_array(other).places) for other in names[: names.index(name)])
     result = np.zeros((*values.shape[:-1], size))
     result[..., places] = values[..., first : first + len(places)]
     return result

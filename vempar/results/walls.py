@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, apply
-from vempar.domain.boundary import Boundary, Kind
+from vempar.domain.boundary import Boundary
 from vempar.mesh.chains import chains
 from vempar.parallel.comm import from_root, total
 from vempar.results.fields import Fields
@@ -23,8 +23,8 @@ def wall_profile(fields: Fields, boundary: Boundary, name: str) -> tuple[Floats,
     A row of NaN stands between two separate runs.
     """
     comm, part = fields.state.comm, fields.state.part
-    edges = boundary.groups[name][boundary.kinds[boundary.groups[name]] != Kind.DRY]
-    points, normals = boundary.points(_FRACTIONS)[edges], boundary.true_normals(_FRACTIONS)[edges]
+    edges = boundary.groups[name][boundary.wet[boundary.groups[name]]]
+    points, normals = boundary.points(_FRACTIONS, edges), boundary.true_normals(_FRACTIONS, edges)
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
     tangents = normals[..., ::-1] * [-1, 1]
 

@@ -13,8 +13,8 @@ from vempar.formulations.base import Guess
 from vempar.mesh.polygons import Mesh
 from vempar.mesh.refinement import refine_with_parents
 from vempar.parallel.comm import on_root
-from vempar.results.figures import BY_BOUNDARY
-from vempar.results.solution import Solution
+from vempar.results.figures import KINDS
+from vempar.results.result import Result
 from vempar.run.evaluation import evaluate
 from vempar.run.job import Job
 from vempar.run.request import Request
@@ -23,31 +23,31 @@ from vempar.run.starts import carried_over
 from vempar.run.steady import solve_steady
 from vempar.solvers.settings import Adapt
 
-_RECORDED = ("cells", "unknowns", "estimate", "relative_estimate", *BY_BOUNDARY, "probes")
+_RECORDED = ("cells", "unknowns", "estimate", "relative_estimate", *KINDS)
 
 
-def adapt(job: Job, request: Request, stage: Stage, guess: Guess | None) -> tuple[Stage, Solution]:
-    """The last stage and its solution. Without `request.adapt` there is only the first."""
+def adapt(job: Job, request: Request, stage: Stage, guess: Guess | None) -> tuple[Stage, Result]:
+    """The last stage and its result. Without `request.adapt` there is only the first."""
     progress, settings = job.progress, request.adapt
     while True:
         job.facts = dict(stage.facts)
-        solution = evaluate(job, stage, solve_steady(job, stage, guess), request.report)
+        result = evaluate(job, stage, solve_steady(job, stage, guess), request.report)
         if settings is None:
-            return stage, solution
-        summary = solution.summary
-        entry = {key: summary[key] for key in _RECORDED} | {"errors": solution.errors}
+            return stage, result
+        summary = result.summary
+        entry = {key: summary[key] for key in _RECORDED} | {"errors": dict(summary.get("errors", {}))}
         summary["adaptation"] = [*job.history, entry]
         progress.say(f"adaptation {len(job.history)}: estimate {summary['estimate']:.4e}")
         with progress.phase("adaptation"):
-            mesh, parents = on_root(job.comm, partial(_refined, job, settings, stage, solution)) or (
+            mesh, parents = on_root(job.comm, partial(_refined, job, settings, stage, result)) or (
                 None,
                 None,
             )
             if (parents := job.comm.bcast(parents)) is None:
-                return stage, solution
+                return stage, result
             job.history.append(entry)
             stage = set_stage(job.comm, request, stage.formulation, mesh, progress)
-            guess = carried_over(solution._fields, stage, parents[stage.problem.part.cells])
+            guess = carried_over(result.fields, stage, parents[stage.problem.part.cells])
 
 
 def doerfler(indicator: Floats, fraction: float) -> Bools:
@@ -58,22 +58,24 @@ def doerfler(indicator: Floats, fraction: float) -> Bools:
     return indicator >= falling[np.searchsorted(shares, fraction * shares[-1])] * (1 - 1e-4)
 
 
-def _refined(job: Job, settings: Adapt, stage: Stage, solution: Solution) -> tuple[Mesh, Ints] | None:
+def _refined(job: Job, settings: Adapt, stage: Stage, result: Result) -> tuple[Mesh, Ints] | None:
     """The next mesh and the parent of each of its cells, or None to stop."""
-    say, flow, formulation = job.progress.say, stage.problem.flow, stage.formulation
-    assert solution.mesh is not None and solution.indicator is not None
+    say, physics, formulation = job.progress.say, stage.problem.physics, stage.formulation
+    assert stage.mesh is not None
     if len(job.history) >= settings.steps:
         return None
-    if solution.summary["estimate"] <= (settings.tolerance or 0):
+    if result.summary["estimate"] <= (settings.tolerance or 0):
         say("adaptation ends: the estimate is within the tolerance")
         return None
     try:
-        mesh, parents = refine_with_parents(solution.mesh, doerfler(solution.indicator, settings.fraction))
+        mesh, parents = refine_with_parents(
+            stage.mesh, doerfler(result.arrays["cell_indicator"], settings.fraction)
+        )
     except InputError as error:
         say(f"adaptation ends: {error}")
         return None
-    mesh = prepare(mesh, flow, curved=formulation.curved)
-    unknowns = formulation.unknowns(mesh, stage.problem.degree, flow.heat is not None)
+    mesh = prepare(mesh, physics, curved=formulation.curved)
+    unknowns = formulation.unknowns(mesh, stage.problem.degree, physics.scalars)
     if settings.max_unknowns is not None and unknowns > settings.max_unknowns:
         say(f"adaptation ends: the next mesh would have {unknowns:,} unknowns, over the budget")
         return None

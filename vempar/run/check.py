@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from vempar.errors import ConvergenceError
 from vempar.problem.time import Time
-from vempar.results.figures import Figures
+from vempar.results.figures import Figures, Summary
 from vempar.results.report import Report
-from vempar.results.solution import Solution
+from vempar.results.result import Result
 from vempar.results.uncertainty import uncertainty
 from vempar.run.evaluation import evaluate
 from vempar.run.evolution import evolve
@@ -19,28 +19,25 @@ from vempar.run.steady import solve_steady
 from vempar.solvers.continuation import Tally
 
 
-def check(job: Job, stage: Stage, solution: Solution, report: Report, time: Time | None) -> None:
+def check(job: Job, stage: Stage, result: Result, report: Report, time: Time | None) -> None:
     """Add `uncertainty` to the summary, or a warning on why there is none."""
-    summary, finer = solution.summary, stage.at_degree(stage.problem.degree + 1)
-    if time is not None and not solution._record["clock"]["is_given"]:
+    summary, finer = result.summary, stage.at_degree(stage.problem.degree + 1)
+    if time is not None and not result.record["clock"]["is_given"]:
         summary["warnings"].append(
             "the figures are not checked, since the run began from a checkpoint. Give its start as "
             "'time.initial'."
         )
         return
-    job.progress.say(
-        f"check: solving again at degree {finer.problem.degree}{' with shorter steps' * bool(time)}"
-    )
+    how = " with shorter steps" if time else ""
+    job.progress.say(f"check: solving again at degree {finer.problem.degree}{how}")
     try:
-        figures = (
-            _steady(job, finer, solution, report) if time is None else _in_time(job, finer, report, time)
-        )
+        figures = _steady(job, finer, result, report) if time is None else _in_time(job, finer, report, time)
     except ConvergenceError as error:
         summary["warnings"].append(
             f"the figures are doubtful, since the check at degree {finer.problem.degree} failed: {error}"
         )
         return
-    summary["uncertainty"] = uncertainty(summary, figures)
+    summary["uncertainty"] = uncertainty(Figures(report, stage.problem.physics.scalars), summary, figures)
     for name in stage.problem.boundary.faceted():
         job.progress.say(
             f"note: {name!r} looks like a curve made of straight edges. The uncertainties hold for that "
@@ -48,12 +45,12 @@ def check(job: Job, stage: Stage, solution: Solution, report: Report, time: Time
         )
 
 
-def _steady(job: Job, stage: Stage, solution: Solution, report: Report) -> Figures:
-    guess = carried_over(solution._fields, stage, stage.problem.part.cells)
+def _steady(job: Job, stage: Stage, result: Result, report: Report) -> Summary:
+    guess = carried_over(result.fields, stage, stage.problem.part.cells)
     return evaluate(job, stage, solve_steady(job, stage, guess, aside=True), report, errors=False).summary
 
 
-def _in_time(job: Job, stage: Stage, report: Report, time: Time) -> Figures:
+def _in_time(job: Job, stage: Stage, report: Report, time: Time) -> Summary:
     aside = replace(job, output=None, tally=Tally(), facts=dict(job.facts))
     halved = replace(time, step=time.step and time.step / 2, tolerance=time.tolerance / 8)
     return evolve(aside, stage, halved, report, None, None).summary

@@ -1,4 +1,4 @@
-"""From a state to the solution that users get, with its summary."""
+"""From a state to a result, with its summary."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from vempar.assembly.state import State
 from vempar.results.fields import Fields
-from vempar.results.figures import Figures, Gauges
+from vempar.results.figures import Gauges, Summary
 from vempar.results.norms import Errors
 from vempar.results.report import Report
-from vempar.results.solution import Solution
+from vempar.results.result import Result
 from vempar.results.trust import Assessment
 from vempar.results.views import extents
 from vempar.results.walls import wall_profile
@@ -19,12 +19,12 @@ from vempar.run.job import Job
 from vempar.run.stage import Stage
 
 
-def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bool = True) -> Solution:
+def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bool = True) -> Result:
     """With `errors`, those against the flow's exact solution are measured, if it has one."""
-    comm, exact = job.comm, stage.problem.flow.exact
+    comm, exact = job.comm, stage.problem.physics.exact
     with job.progress.phase("results"):
         assessment = Assessment(stage.formulation, stage.problem, state)
-        norms = [Errors(state, exact)] if exact and errors else []
+        norms = [Errors(state, stage.problem.physics)] if exact and errors else []
         fields = Fields(
             state, stage.mesh, [assessment.add, *(norm.add for norm in norms)], stress=bool(norms)
         )
@@ -37,18 +37,18 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
         ranks = np.repeat(np.arange(comm.size), [len(piece[0]) for piece in pieces])
         arrays |= {"cell_indicator": values[order], "cell_rank": ranks[order]}
 
-    results: dict[str, Any] = {"errors": norms[0].finish()} if norms else {}
-    results |= {"estimate": assessment.estimate, "relative_estimate": assessment.relative, **figures}
-    results["warnings"] = stage.facts["warnings"] + assessment.warnings
+    entries: dict[str, Any] = {"errors": norms[0].finish()} if norms else {}
+    entries |= {"estimate": assessment.estimate, "relative_estimate": assessment.relative, **figures}
+    entries["warnings"] = stage.facts["warnings"] + assessment.warnings
     record = job.record() | {"totals": state.totals, "extents": extents(stage.problem.boundary)}
-    solution = Solution(fields, record, arrays, report)
-    solution.summary |= job.summary(converged=True) | results
-    return solution
+    result = Result(fields, record, arrays, report)
+    result.summary.update(job.summary(converged=True) | entries)
+    return result
 
 
-def _figures(stage: Stage, fields: Fields, report: Report) -> tuple[Figures, dict[str, Any]]:
+def _figures(stage: Stage, fields: Fields, report: Report) -> tuple[Summary, dict[str, Any]]:
     """All that the report asks for, and the walls' tables."""
-    figures, arrays = Gauges(report, fields.state.part).read(fields.state, fields), {}
+    figures, arrays = Gauges(report, stage.problem).read(fields.state, fields), {}
     figures["walls"] = {}
     for index, name in enumerate(dict.fromkeys(report.walls)):
         arrays[f"wall_{index}"], reversals = wall_profile(fields, stage.problem.boundary, name)

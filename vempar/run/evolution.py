@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from time import perf_counter
 from typing import Any
 
 from vempar.arrays import Floats
-from vempar.assembly.evolution import Evolution
 from vempar.assembly.state import State
 from vempar.errors import ConvergenceError, InputError, counted
 from vempar.formulations import fields_of
@@ -17,10 +17,11 @@ from vempar.formulations.base import Guess
 from vempar.problem.time import STEADY, Time
 from vempar.results.checkpoint import Checkpoint
 from vempar.results.fields import Fields
-from vempar.results.figures import Figures, Gauges
+from vempar.results.figures import Gauges, Summary
 from vempar.results.frames import Recorder, runs_of
 from vempar.results.history import History
 from vempar.results.report import Report
+from vempar.results.result import Result
 from vempar.results.solution import Solution
 from vempar.run.evaluation import evaluate
 from vempar.run.job import Job
@@ -39,7 +40,7 @@ _NOTABLE_PROJECTION = 0.01
 _ROUGH_STEPS = 5
 # A frame keeps the levels that the formula and its error estimate need, so that a run can go on from it.
 _LEVELS_OF_A_FRAME = 3
-_DATA_SECTIONS = ("constants", "fluid", "heat", "boundary", "region", "exact")
+_DATA_SECTIONS = ("constants", "fluid", "heat", "boundary", "region", "exact", "tables")
 
 
 def evolve(
@@ -49,7 +50,7 @@ def evolve(
     report: Report,
     checkpoint: Checkpoint | None,
     on_step: Callable[[Solution], object] | None,
-) -> Solution:
+) -> Result:
     """The solution at the end. A checkpoint or a frame of a run in time is resumed.
 
     A steady checkpoint is the start, unless the case has a start of its own.
@@ -69,26 +70,30 @@ def evolve(
     if not (is_given or resumed):
         job.progress.say("start: the checkpoint's steady flow")
     with job.progress.phase("setup"):
-        system = stage.formulation.evolution(
+        evolution = stage.formulation.evolution(
             stage.problem, first_step(time) if time.step else time.end / 1000
         )
-    job.announce(system)
+    job.announce(evolution.systems[0])
+    job.facts["reynolds"] = stage.reynolds(time=start).number
     if resumed and (changed := _changed_data(resumed.record, job.described)):
         stage.facts["warnings"].append(
             f"{changed!r} differs from the checkpoint's, so up to t = {start:.9g} this is the history of "
             "another flow. Drop --restart to have the new data from the start."
         )
-    with job.engine_for(system, job.tally) as engine:
-        run = _Run(job, stage, time, report, system, Stepper(system, engine, job.settings, job.tally, time))
+    with ExitStack() as stack:
+        engines = [
+            stack.enter_context(job.engine_for(stage.formulation, s, job.tally)) for s in evolution.systems
+        ]
+        run = _Run(job, stage, time, report, Stepper(evolution, engines, job.settings, job.tally, time))
         run.start(resumed, start, values, is_given)
         try:
             run.go(on_step)
         except (InputError, ConvergenceError) as error:
             if run.stepper.clock.steps and not run.is_recording:
                 now = run.stepper.clock.times[0]
-                job.leave(error, run.solution(errors=False), f"the flow at t = {now:.9g}")
+                job.leave(error, run.result(errors=False), f"the flow at t = {now:.9g}")
             raise
-    return run.solution(errors=True)
+    return run.result(errors=True)
 
 
 def _changed_data(old: dict[str, Any], new: dict[str, Any]) -> str:
@@ -106,17 +111,15 @@ def _initial(job: Job, stage: Stage, time: Time, guess: Guess | None) -> Floats:
     if time.initial == STEADY:
         job.progress.say("start: the steady flow")
         return solve_steady(job, stage, guess, aside=True).values
-    exact = stage.problem.flow.exact
+    exact = stage.problem.physics.exact
     return initial_values(stage, time.initial or (exact and exact.velocity))  # type: ignore[arg-type]
 
 
 class _Run:
-    def __init__(
-        self, job: Job, stage: Stage, time: Time, report: Report, system: Evolution, stepper: Stepper
-    ) -> None:
-        self._job, self._stage, self._time, self._report, self._system = job, stage, time, report, system
+    def __init__(self, job: Job, stage: Stage, time: Time, report: Report, stepper: Stepper) -> None:
+        self._job, self._stage, self._time, self._report = job, stage, time, report
         self.stepper, self.is_recording = stepper, False
-        self._gauges, self._history = Gauges(report, stage.problem.part), History()
+        self._gauges, self._history = Gauges(report, stage.problem), History()
         self._every = time.every or time.end / _FRAMES
         self._recorder: Recorder | None = None
 
@@ -136,14 +139,13 @@ class _Run:
                     f"note: the initial velocity {fault}, so it was projected onto the nearest flow"
                 )
             stepper.clock.steps = len(self._history.table)
-        stepper.return_to_last_step()
         if job.output is not None:
             self._recorder = Recorder(job.comm, job.output, self._report.subdivide)
             if past is not None:
                 self._recorder.take_over(past.frames, past.folder, job.record())
             self._recorder.rewrite(self._history)
             if not self._recorder.frames:
-                self._add_frame(self._system.state(stepper.levels[0]))
+                self._add_frame(stepper.state())
             self._save()
 
     def _take_over(self, resumed: Checkpoint, start: float) -> Past:
@@ -169,9 +171,9 @@ class _Run:
             stepper.step(frame if frame < end - 1e-3 * self._every else end)
             self.is_recording, now = True, stepper.clock.times[0]
             with job.progress.phase("results"):
-                state = self._system.state(stepper.levels[0])
+                state = stepper.state()
                 figures = self._gauges.read(state)
-            has_new_columns = self._history.add(now, figures)
+            has_new_columns = self._history.add(now, self._gauges.figures, figures)
             if self._recorder is not None:
                 with job.progress.phase("output"):
                     (self._recorder.rewrite if has_new_columns else self._recorder.append)(self._history)
@@ -185,41 +187,33 @@ class _Run:
             job.heed_signals(self._save if self._recorder else None)
             self.is_recording = False
 
-    def solution(self, *, errors: bool) -> Solution:
-        stepper = self.stepper
-        past = stepper.past_values()
-        solution = evaluate(
-            self._job, self._stage, self._system.state(stepper.levels[0]), self._report, errors=errors
-        )
-        summary = solution.summary
-        summary |= self._progress_entries() | {
-            "statistics": self._history.statistics(summary, self._report.since)
-        }
+    def result(self, *, errors: bool) -> Result:
+        stepper, figures = self.stepper, self._gauges.figures
+        result = evaluate(self._job, self._stage, stepper.state(), self._report, errors=errors)
+        summary = result.summary
+        summary |= self._progress_entries()
+        summary["statistics"] = self._history.statistics(figures, summary, self._report.since)
         if self._report.since > self._time.end:
             summary["warnings"].append(
                 "the run ends before 'report.since', so its statistics are those of the last step alone. "
                 "Lower that key, or go on with --restart and a later 'time.end'."
             )
-        if gaps := self._history.incomplete(summary, self._report.since):
+        if gaps := self._history.incomplete(figures, self._report.since):
             others = f" and {len(gaps) - 1:,} more" if len(gaps) > 1 else ""
             summary["warnings"].append(
                 f"the statistics of {gaps[0]!r}{others} leave out steps before a restart, when the report "
                 "was different. Raise 'report.since' past the restart's time, or drop --restart."
             )
         summary["warnings"] += _doubts(stepper.clock)
-        solution._record["centre"] = self._report.centre
-        solution._record["clock"], solution._arrays["history"], solution._past = (
-            self._clock(),
-            self._history.table,
-            past,
-        )
-        return solution
+        result.record |= {"centre": self._report.centre, "clock": self._clock()}
+        result.arrays["history"], result.past = self._history.table, stepper.past_values()
+        return result
 
-    def _light_solution(self, state: State, figures: Figures) -> Solution:
+    def _light_solution(self, state: State, figures: Summary) -> Solution:
         record = self._job.record() | self._readable(state, **figures)
         fields = Fields(state, self._stage.mesh)
         fields.release_spaces()
-        return Solution(fields, record, {}, replace(self._report, walls=()))
+        return Solution(Result(fields, record, {}, replace(self._report, walls=())))
 
     def _progress_entries(self) -> dict[str, Any]:
         return {"time": self.stepper.clock.times[0], "time_steps": self.stepper.clock.steps}
@@ -234,7 +228,7 @@ class _Run:
 
     def _add_frame(self, state: State) -> None:
         assert self._recorder is not None
-        fields, past = Fields(state, self._stage.mesh), self.stepper.past_values()[: _LEVELS_OF_A_FRAME - 1]
+        fields, past = Fields(state, self._stage.mesh), self.stepper.past_values(_LEVELS_OF_A_FRAME - 1)
         clock = asdict(self.stepper.clock)
         clock |= {"times": clock["times"][:_LEVELS_OF_A_FRAME], "is_given": self._is_given}
         self._recorder.add_frame(fields, self._job.record() | self._readable(state) | {"clock": clock}, past)
@@ -245,7 +239,7 @@ class _Run:
 
     def _save(self) -> None:
         began, past = perf_counter(), self.stepper.past_values()
-        state = self._system.state(self.stepper.levels[0])
+        state = self.stepper.state()
         what = f"the flow at t = {state.meaning.time:.9g} of {self._time.end:.9g}"
         record = self._readable(state, converged=False, unfinished=what)
         record |= {"clock": self._clock(), "centre": self._report.centre}

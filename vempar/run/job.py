@@ -14,16 +14,18 @@ from vempar.assembly.state import State
 from vempar.assembly.system import System
 from vempar.errors import Interrupted, InterruptedByKeyboard, VemparError
 from vempar.files import PathLike
+from vempar.formulations.base import Formulation
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm
 from vempar.parallel.signals import CTRL_C, StopRequest
 from vempar.progress import Progress
 from vempar.results.checkpoint import RUNNING
 from vempar.results.output import output_to
+from vempar.results.result import Result
 from vempar.results.solution import Solution
 from vempar.solvers.continuation import Tally
+from vempar.solvers.engine import Engine
 from vempar.solvers.engines import make_engine, petsc_options, versions
-from vempar.solvers.iteration import Engine
 from vempar.solvers.settings import Solver
 
 
@@ -72,19 +74,19 @@ class Job:
             output.checkpoint(RUNNING, mesh, state, {**self.record(), **(more or {})}, arrays or {}, past)
         self._saved = True
 
-    def leave(self, error: VemparError, solution: Solution, what: str) -> None:
+    def leave(self, error: VemparError, result: Result, what: str) -> None:
         """Keep the last converged solution of a failed run, marked as `what` it is, and tell the user."""
-        solution.summary |= {"converged": False, "unfinished": what}
-        solution.summary["warnings"] = [
+        result.summary.update(converged=False, unfinished=what)
+        result.summary["warnings"] = [
             f"the run did not finish: this is only {what}.",
-            *solution.summary["warnings"],
+            *result.summary["warnings"],
         ]
-        error.solution = solution
+        error.solution = Solution(result)
         if self.output is None:
             error.args = (f"{error} With --output, {what} is kept to plot.",)
             return
         with output_to(self.comm, self.output) as output:
-            solution._stage_checkpoint(output, RUNNING)
+            result.stage_checkpoint(output, RUNNING)
         error.args = (f"{error} 'vempar plot {self.output}' draws {what}.",)
 
     def heed_signals(self, save: Callable[[], None] | None = None) -> None:
@@ -96,8 +98,15 @@ class Job:
             raise (InterruptedByKeyboard if name == CTRL_C else Interrupted)(f"stopped by {name}. {rest}")
 
     @contextmanager
-    def engine_for(self, system: System, tally: Tally) -> Iterator[Engine]:
-        engine = make_engine(self.engine, system, self.settings, self.progress, tally.linear_iterations)
+    def engine_for(self, formulation: Formulation, system: System, tally: Tally) -> Iterator[Engine]:
+        engine = make_engine(
+            self.engine,
+            system,
+            self.settings,
+            formulation.field_split,
+            self.progress,
+            tally.linear_iterations,
+        )
         try:
             yield engine
         except BaseException as error:
@@ -111,7 +120,6 @@ class Job:
         layout = system.layout
         cells, ghosts = zip(*self.comm.allgather((layout.part.mesh.n_cells, layout.ghosts)), strict=True)
         self.facts["partition"] = {"cells": list(cells), "ghosts": list(ghosts)}
-        self.facts["reynolds"] = system.reynolds
         self.progress.say(
             f"partition: {min(cells):,} to {max(cells):,} cells a rank "
             f"(balance {max(cells) * len(cells) / sum(cells):.2f}), at most {max(ghosts):,} ghosts; "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 from vempar import checks
@@ -12,7 +13,8 @@ from vempar.errors import InputError
 from vempar.formulations import chosen
 from vempar.formulations.base import Formulation
 from vempar.limits import MAX_DEGREE
-from vempar.problem.flow import Flow
+from vempar.problem.equations import Physics
+from vempar.problem.flow import Flow, keys_in_use, physics_of
 from vempar.problem.time import Time
 from vempar.problem.weights import Weights
 from vempar.results.report import Report
@@ -35,9 +37,9 @@ class Request:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "degree", checks.integer("degree", self.degree, 0, MAX_DEGREE))
-        for key, kind in (("flow", Flow), ("report", Report), ("time", Time))[: 2 + (self.time is not None)]:
-            if not isinstance(getattr(self, key), kind):
-                raise checks.refusal(key, f"a vempar.{kind.__name__}", getattr(self, key))
+        for key, kind in ("flow", Flow), ("report", Report), ("time", Time):
+            if not isinstance(given := getattr(self, key), kind) and (given is not None or key != "time"):
+                raise checks.refusal(key, f"a vempar.{kind.__name__}", given)
         if self.on_step is not None and not (callable(self.on_step) and self.time):
             raise InputError(
                 "'on_step' must be a function of a solution, in a run in time. Give both, or drop it."
@@ -52,11 +54,16 @@ class Request:
                 "'report.heat_flows' needs a flow with heat. Add a [heat] section, or drop that key."
             )
 
+    @cached_property
+    def physics(self) -> Physics:
+        return physics_of(self.flow)
+
     def vetted_formulation(self) -> tuple[Formulation, list[str]]:
         """The formulation to use, and its notes on the settings that it ignores."""
         formulation = chosen(self.formulation, self.degree, self.weights, self.solver)()
-        features = self.report._beyond_the_mixed + ["time"] * (self.time is not None)
-        return formulation, formulation.vet(self.flow, self.degree, self.weights, self.solver, features)
+        keys = keys_in_use(self.flow) | {key: key for key in ("time", "adapt") if getattr(self, key)}
+        keys |= {f"report.{key}": f"report.{key}" for key, value in vars(self.report).items() if value}
+        return formulation, formulation.vet(keys, self.degree, self.weights, self.solver)
 
     def described(self) -> dict[str, Any]:
         """The options and the case, as plain JSON values."""

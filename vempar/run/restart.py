@@ -68,7 +68,7 @@ def resumed_mesh(
     first = set_stage(comm, request, formulation, mesh, Progress())
     formulation.calibrate(first.problem, solvers(job, first, aside=True))
     job.history = checkpoint.record["history"]
-    return on_root(comm, lambda: prepare(saved, request.flow, curved=formulation.curved)), warnings  # type: ignore[arg-type]
+    return on_root(comm, lambda: prepare(saved, request.physics, curved=formulation.curved)), warnings  # type: ignore[arg-type]
 
 
 def _differ_by_bending(mesh: Any, saved: Any) -> bool:

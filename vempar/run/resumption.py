@@ -93,4 +93,4 @@ def _ends_with_torque_about(
     if totals is None or not len(history.table):
         return False
     last = history.table[-1, history.columns.index(column)]
-    return math.isclose(torque(Totals(*totals), *centre), last, rel_tol=1e-6, abs_tol=1e-9 * abs(totals[3]))
+    return math.isclose(torque(Totals(*totals), centre), last, rel_tol=1e-6, abs_tol=1e-9 * abs(totals[3]))

@@ -21,6 +21,7 @@ from vempar.results.folder import Folder, checkpoints_in
 from vempar.results.frames import series_files
 from vempar.results.lock import locked
 from vempar.results.output import output_to
+from vempar.results.result import Result
 from vempar.results.solution import Solution
 from vempar.run.adaptation import adapt
 from vempar.run.check import check
@@ -54,13 +55,13 @@ def run(job: Job, request: Request, source: MeshSource, restart: PathLike | None
         if job.output is not None:
             folder = _settle_in_folder(job, request, checkpoint)
             stack.enter_context(job.stop.deferring_ctrl_c())
-        solution = _checked_solution(job, request, formulation, mesh, checkpoint)
-        solution.summary |= job.costs()
+        result = _checked_result(job, request, formulation, mesh, checkpoint)
+        result.summary.update(job.costs())
         if folder is not None:
-            _write(job, solution, folder)
-    seconds = ", ".join(f"{name} {value:.2f}" for name, value in solution.summary["seconds"].items())
+            _write(job, result, folder)
+    seconds = ", ".join(f"{name} {value:.2f}" for name, value in result.summary["seconds"].items())
     progress.say(f"seconds: {seconds}")
-    return solution
+    return Solution(result)
 
 
 def _settle_in_folder(job: Job, request: Request, checkpoint: Checkpoint | None) -> Folder:
@@ -85,37 +86,37 @@ def _settle_in_folder(job: Job, request: Request, checkpoint: Checkpoint | None)
     return folder
 
 
-def _checked_solution(
+def _checked_result(
     job: Job, request: Request, formulation: Formulation, mesh: Mesh | None, checkpoint: Checkpoint | None
-) -> Solution:
+) -> Result:
     warnings: list[str] = []
     try:
         if checkpoint is not None:
             mesh, warnings = resumed_mesh(job, request, formulation, mesh, checkpoint)
-        stage, solution = _solve(
+        stage, result = _solve(
             job, request, set_stage(job.comm, request, formulation, mesh, job.progress), checkpoint
         )
-        solution.summary["warnings"] += warnings
+        result.summary["warnings"] += warnings
         if request.report.check:
-            check(job, stage, solution, request.report, request.time)
+            check(job, stage, result, request.report, request.time)
     except (ConvergenceError, Interrupted) as error:
         error.summary = job.summary(converged=False)
         if error.solution is not None:
             kept = ("unfinished", "load_share", "time", "time_steps", "warnings")
             error.summary |= {key: value for key, value in error.solution.summary.items() if key in kept}
         raise
-    return solution
+    return result
 
 
-def _write(job: Job, solution: Solution, folder: Folder) -> None:
+def _write(job: Job, result: Result, folder: Folder) -> None:
     with job.progress.phase("output"), output_to(job.comm, folder.place, obsolete=[RUNNING]) as output:
-        solution._stage_fields(output)
-        solution.summary |= job.costs()
-        solution._stage_record(output)
-    on_root(job.comm, lambda: folder.finish([*output.names, *series_files(solution._record)]))
+        result.stage_fields(output)
+        result.summary.update(job.costs())
+        result.stage_record(output)
+    on_root(job.comm, lambda: folder.finish([*output.names, *series_files(result.record)]))
 
 
-def _solve(job: Job, request: Request, stage: Stage, checkpoint: Checkpoint | None) -> tuple[Stage, Solution]:
+def _solve(job: Job, request: Request, stage: Stage, checkpoint: Checkpoint | None) -> tuple[Stage, Result]:
     job.facts = dict(stage.facts)
     if request.time is not None:
         return stage, evolve(job, stage, request.time, request.report, checkpoint, request.on_step)
@@ -131,8 +132,8 @@ def _prepared(job: Job, source: MeshSource, request: Request, formulation: Formu
         # A patch may be too narrow for the plain mesh, and then no checkpoint has that.
         with suppress(InputError):
             plain = mesh._with(adjustable=False)
-            job.unfitted = prepare(plain, request.flow, curved=formulation.curved).fingerprint
-    mesh = prepare(mesh, request.flow, curved=formulation.curved)
+            job.unfitted = prepare(plain, request.physics, curved=formulation.curved).fingerprint
+    mesh = prepare(mesh, request.physics, curved=formulation.curved)
     for note in mesh.notes:
         job.progress.say(f"note: {note}")
     return mesh

@@ -9,15 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from vempar.assembly.state import State
 from vempar.domain.boundary import Boundary
+from vempar.domain.reynolds import Reynolds, reynolds_of
 from vempar.domain.well_posed import require_steady_solution
 from vempar.elements.unknowns import Field
 from vempar.errors import InputError
+from vempar.formulations import top_speed
 from vempar.formulations.base import Discretisation, Formulation
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, from_root
 from vempar.parallel.partition import distribute
 from vempar.progress import Progress
+from vempar.results.report import vet_report
 from vempar.run.request import Request
 
 
@@ -32,7 +36,13 @@ class Stage:
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        return self.formulation.fields(self.problem.degree, self.problem.flow.heat is not None)
+        return self.formulation.fields(self.problem.degree, self.problem.physics.scalars)
+
+    def reynolds(self, state: State | None = None, time: float | None = None) -> Reynolds:
+        """From the boundary's data at this time, and from the solved flow if there is one. Collective."""
+        problem = self.problem
+        speed = top_speed(state) if state else 0.0
+        return reynolds_of(problem.physics, problem.boundary, problem.boundary_data(time), speed)
 
     def at_degree(self, degree: int) -> Stage:
         return replace(self, problem=replace(self.problem, degree=degree))
@@ -53,7 +63,7 @@ def set_stage(
     with progress.phase("partition"):
         part = distribute(comm, mesh, boundary.twins)
     problem = Discretisation(
-        comm, part, request.flow, boundary, request.degree, request.weights, request.solver
+        comm, part, request.physics, boundary, request.degree, request.weights, request.solver
     )
     return Stage(formulation, mesh, problem, facts)
 
@@ -62,13 +72,13 @@ def _survey(
     request: Request, formulation: Formulation, mesh: Mesh | None, share: float
 ) -> tuple[Boundary, dict[str, Any]]:
     assert mesh is not None
-    flow, degree = request.flow, request.degree
+    physics, degree = request.physics, request.degree
     _require_memory(formulation, mesh, degree + request.report.check, share)
-    boundary = Boundary(mesh, flow, curved=formulation.curved)
+    boundary = Boundary(mesh, physics, curved=formulation.curved)
     formulation.vet_boundary(boundary)
     if request.time is None or request.time.initial == "steady":
-        require_steady_solution(mesh, flow, boundary, timeless=request.time is None)
-    request.report._check(mesh, boundary)
+        require_steady_solution(mesh, physics, boundary, timeless=request.time is None)
+    vet_report(request.report, mesh, boundary)
     open_curves = [
         f"the curve {name!r} inside the fluid has no condition, so the flow passes through it. If it is a "
         f"wall, give [boundary.{name}] a velocity; if not, naming it in report.fluxes ends this warning."
@@ -81,7 +91,7 @@ def _survey(
         "h": mesh.h,
         "formulation": formulation.name,
         "degree": degree,
-        "unknowns": formulation.unknowns(mesh, degree, flow.heat is not None),
+        "unknowns": formulation.unknowns(mesh, degree, physics.scalars),
         "mesh_hash": mesh.fingerprint,
         "warnings": boundary.warnings + open_curves,
     }

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from vempar.arrays import Floats, Ints
-from vempar.expressions import Expression
 from vempar.formulations import fields_of
 from vempar.formulations.base import Guess
 from vempar.parallel.comm import together
 from vempar.problem import data
+from vempar.problem.data import Coefficient
+from vempar.problem.equations import VELOCITY
 from vempar.results.checkpoint import Checkpoint
 from vempar.results.fields import Fields
 from vempar.results.transfer import Sampler, interpolate, samplers_of
@@ -19,36 +20,36 @@ from vempar.run.stage import Stage
 def initial_values(
     stage: Stage, velocity: Sequence[data.Function] | None = None, samplers: dict[str, Sampler] | None = None
 ) -> Floats:
-    """The unknowns that the `samplers` give, and else the `velocity` and the flow's initial temperature."""
+    """The unknowns that the `samplers` give, and else the `velocity` and each scalar's own start."""
     problem = stage.problem
 
-    def sampler(key: str, functions: Sequence[data.Function]) -> Sampler:
-        return lambda cells, points: data.sample(key, functions, points, 0.0)
+    def sampler(given: Coefficient) -> Sampler:
+        return lambda cells, points: data.sample(given.key, given.functions, points, 0.0)
 
-    given = {} if velocity is None else {"velocity": sampler("time.initial", velocity)}
-    if problem.flow.heat is not None:
-        given["temperature"] = sampler("heat.initial", [problem.flow._initial_temperature])
+    starts = {name: sampler(problem.physics.equations[name].start) for name in problem.physics.scalars}
+    if velocity is not None:
+        starts[VELOCITY] = sampler(Coefficient("time.initial", tuple(velocity)))
     with together(problem.comm):
-        values = interpolate(problem.part, stage.fields, problem.degree, given | (samplers or {}))
+        values = interpolate(problem.part, stage.fields, problem.degree, starts | (samplers or {}))
     return values
 
 
 def first_guess(stage: Stage) -> Guess | None:
-    """A temperature that varies can pick one of several steady flows."""
-    heat = stage.problem.flow.heat
-    if heat is None or heat.initial is None or data.is_zero(*heat.buoyancy):
-        return None
-    is_uniform = isinstance(heat.initial, Expression) and heat.initial.value is not None
-    return None if is_uniform else Guess(initial_values(stage), None)
+    """A scalar that acts on the flow, and whose start varies, can pick one of several steady flows."""
+    physics = stage.problem.physics
+    starts = {name: physics.equations[name].initial for name in physics.groups[0]}
+    known = [name for name, start in starts.items() if start and not data.is_uniform(*start.functions)]
+    return Guess(initial_values(stage), known) if known else None
 
 
 def carried_over(old: Fields, stage: Stage, parents: Ints) -> Guess:
     """`parents` names, for each of the rank's cells, the old cell that it lies in."""
-    return Guess(initial_values(stage, samplers=samplers_of(old, stage.fields, parents)), old.state.meaning)
+    samplers = samplers_of(old, stage.fields, parents)
+    return Guess(initial_values(stage, samplers=samplers), list(samplers), old.state.meaning)
 
 
 def restored(checkpoint: Checkpoint, stage: Stage) -> Guess:
     state = checkpoint.state(stage.problem.part)
     if fields_of(state.meaning) == stage.fields:
-        return Guess(state.values, state.meaning)
+        return Guess(state.values, [field.name for field in stage.fields], state.meaning)
     return carried_over(Fields(state, stage.mesh), stage, state.part.cells)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from vempar.arrays import Floats
+from vempar.assembly.context import Context, Solved
 from vempar.assembly.state import State
 from vempar.assembly.system import System
 from vempar.errors import ConvergenceError
@@ -24,9 +24,22 @@ _START_TOLERANCE = 1e-2
 
 def solve_steady(job: Job, stage: Stage, guess: Guess | None, *, aside: bool = False) -> State:
     """A solve `aside` serves another, and leaves no trace in the counts or the checkpoint."""
-    factory = solvers(job, stage, aside=aside, resumed=guess is not None)
+    loads: list[float] = []
+    reynolds = stage.reynolds()
+    if reynolds.number and not aside:
+        job.progress.say(f"scales: Re is formed with {reynolds.formed_with}")
+    factory = solvers(
+        job, stage, aside=aside, resumed=guess is not None, reynolds=reynolds.number, loads=loads
+    )
     guess = guess or first_guess(stage) or _from_a_lower_degree(job, stage)
-    return stage.formulation.solve(stage.problem, factory, guess, job.progress)
+    try:
+        state = stage.formulation.solve(stage.problem, factory, guess, job.progress)
+        reynolds = stage.reynolds(state)
+    finally:
+        if not aside:
+            job.facts["reynolds"] = reynolds.number
+            job.tally.reynolds_numbers += [load * reynolds.number for load in loads]
+    return state
 
 
 def _from_a_lower_degree(job: Job, stage: Stage) -> Guess | None:
@@ -36,46 +49,56 @@ def _from_a_lower_degree(job: Job, stage: Stage) -> Guess | None:
         return None
     job.progress.say(f"start at degree {degree}")
     rough = replace(job, settings=replace(job.settings, continuation=False, tolerance=_START_TOLERANCE))
+    problem = replace(stage.problem, degree=degree, physics=stage.problem.physics.without_passive_scalars())
     try:
-        state = solve_steady(rough, stage.at_degree(degree), None, aside=True)
+        state = solve_steady(rough, replace(stage, problem=problem), None, aside=True)
     except ConvergenceError:
         job.progress.say("  that did not converge; starting from the Stokes flow")
         return None
     return carried_over(Fields(state, stage.mesh), stage, stage.problem.part.cells)
 
 
-def solvers(job: Job, stage: Stage, *, aside: bool, resumed: bool = False) -> SolverFactory:
+def solvers(
+    job: Job,
+    stage: Stage,
+    *,
+    aside: bool,
+    resumed: bool = False,
+    reynolds: float = 0.0,
+    loads: list[float] | None = None,
+) -> SolverFactory:
+    """`loads` gains those at which the flow's own Newton iterations converge."""
+
     @contextmanager
-    def factory(make: Callable[[], System], *, main: bool = True) -> Iterator[Continuation]:
-        main = main and not aside
-        with job.progress.phase("setup"):
-            system = make()
-        if main:
+    def factory(system: System, context: Context, *, main: bool = True) -> Iterator[Continuation]:
+        main, is_first = main and not aside, not context.earlier
+        if main and is_first:
             job.announce(system)
         job.heed_signals()
 
-        def after_step(y: Floats, worth_saving: bool) -> None:
+        def after_step(iterate: Solved, worth_saving: bool) -> None:
             # The Stokes flow must not replace the checkpoint that this run went on from.
-            is_progress = worth_saving and (system.level > 0 or not resumed) and not system.evolving
-            if main and is_progress and job.output is not None:
-                job.save(stage.mesh, system.state(y))
+            is_progress = worth_saving and (iterate.context.load > 0 or not resumed)
+            if main and is_progress and job.output is not None and (is_first or system.nonlinear):
+                job.save(stage.mesh, system.state(iterate.y, iterate.context))
             job.heed_signals()
 
         # Like the Stokes solve, the steps of a start are not Newton steps on the user's system.
         tally = job.tally if main else Tally(linear_iterations=[] if aside else job.tally.linear_iterations)
+        converged = loads if main and is_first and loads is not None else []
         try:
-            with job.engine_for(system, tally) as engine:
-                continuation = Continuation(system, engine, job.settings, job.progress, tally, after_step)
-                try:
-                    yield continuation
-                finally:
-                    tally.reynolds_numbers += [level * system.reynolds for level in continuation.levels]
-                    job.facts |= {"reynolds": system.reynolds} if main else {}
+            with job.engine_for(stage.formulation, system, tally) as engine:
+                number = reynolds if is_first else 0.0
+                yield Continuation(
+                    engine, context, job.settings, job.progress, tally, after_step, number, converged
+                )
         except Stall as stall:
             if main:
-                solution = evaluate(job, stage, system.state(stall.y), Report(), errors=False)
-                solution.summary["load_share"] = system.level
-                job.leave(stall, solution, f"the flow at {100 * system.level:.3g} % of the load")
+                _, y, last = stall.last
+                job.facts["reynolds"] = reynolds
+                result = evaluate(job, stage, system.state(y, last), Report(), errors=False)
+                result.summary["load_share"] = last.load
+                job.leave(stall, result, f"the flow at {100 * last.load:.3g} % of the load")
             raise
 
     return factory

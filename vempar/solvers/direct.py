@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from vempar.arrays import Floats
 from vempar.assembly.system import System
-from vempar.progress import Progress
 from vempar.solvers.factors import best_package, set_up
+from vempar.solvers.linearisation import COMPRESSIBILITY
 from vempar.solvers.matrix import shifted
 from vempar.solvers.options import Options
 from vempar.solvers.preconditioner import Preconditioner
@@ -17,8 +18,8 @@ _ORDERINGS = {"amf": 2, "qamd": 6}
 class Direct(Preconditioner):
     advice = "Try another package with -pc_factor_mat_solver_type, or --solver fieldsplit"
 
-    def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
-        super().__init__(ksp, system, options, progress)
+    def __init__(self, ksp: Any, system: System, options: Options) -> None:
+        super().__init__(ksp, system, options)
         self._package = options.chosen("pc_factor_mat_solver_type") or best_package(system.comm.size)
         options.default({"pc_type": "lu", "pc_factor_mat_solver_type": self._package, "ksp_max_it": 100})
         if self._package == "mumps":
@@ -27,18 +28,18 @@ class Direct(Preconditioner):
                 options.default({"mat_type": "baij"})
             # The system is scaled already (8), and ScaLAPACK does not pay on a few ranks (13).
             options.default({"8": 0, "13": 4 * (system.comm.size <= 4), "14": 30}, "mat_mumps_icntl_")
-            if system.ordering:
-                options.default({"mat_mumps_icntl_7": _ORDERINGS[system.ordering]})
+            if system.costs.ordering:
+                options.default({"mat_mumps_icntl_7": _ORDERINGS[system.costs.ordering]})
         self.description = f"LU by {self._package}"
 
-    def set_up(self) -> None:
-        pc, shift = self._ksp.getPC(), self._system.shift()
+    def set_up(self, compliance: Floats | None) -> None:
+        pc, shift = self._ksp.getPC(), None if compliance is None else -COMPRESSIBILITY * compliance
         if shift is not None:
             self._options.default({"mat_mumps_cntl_1": 0} if self._package == "mumps" else {})
         with self._progress.phase("factorisation"), shifted(pc.getOperators()[1], shift):
             set_up(self._ksp, self._options, self.advice)
 
     def allowance(self, iterations_per_digit: float, digits: float) -> int:
-        cost = self._system.factorisation_cost
+        cost = self._system.costs.factorisation
         worth_trying = digits * iterations_per_digit <= cost and self._ksp.getType() != "preonly"
         return 2 * cost if worth_trying else 0

@@ -7,6 +7,7 @@ import os
 import platform
 import re
 import sys
+from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -15,7 +16,7 @@ from vempar.assembly.system import System
 from vempar.errors import InputError
 from vempar.parallel.comm import Comm, SerialComm, library_name, world
 from vempar.progress import Progress
-from vempar.solvers.iteration import Engine
+from vempar.solvers.engine import Engine
 from vempar.solvers.settings import Solver
 from vempar.version import __version__
 
@@ -83,13 +84,18 @@ def choose_engine(settings: Solver, comm: Comm) -> str:
 
 
 def make_engine(
-    name: str, system: System, settings: Solver, progress: Progress, linear_iterations: list[int]
+    name: str,
+    system: System,
+    settings: Solver,
+    field_split: Callable[..., Any],
+    progress: Progress,
+    linear_iterations: list[int],
 ) -> Engine:
     """The engine appends the iteration count of each linear solve to the list."""
     if name == "petsc":
         from vempar.solvers.petsc_engine import PetscEngine
 
-        return PetscEngine(system, settings, progress, linear_iterations)
+        return PetscEngine(system, settings, field_split, progress, linear_iterations)
     from vempar.solvers.scipy_engine import ScipyEngine
 
     if _arguments or settings.petsc:

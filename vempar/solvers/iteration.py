@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Protocol
+from typing import NamedTuple
 
 from vempar.arrays import Floats
 
@@ -15,11 +15,14 @@ ROUND_OFF = 10 * sys.float_info.epsilon
 """The least residual that the arithmetic allows, over the norm of the unknowns."""
 _NEAR_ROUND_OFF = 100
 _FINEST_LINEAR_TOLERANCE = 1e-11
-# An old Jacobian is renewed when a step with it leaves more than this share of the residual.
-_SLOWEST_CONTRACTION = 0.3
 _FROZEN_LINEAR_TOLERANCE = 1e-2
-# A step with the last Jacobian leaves at most about this times the share that the step before it left.
-_SLOWING = 3
+
+
+class Accuracy(NamedTuple):
+    """The norm of the residual that a linear solve should reach, and one that is as good as zero."""
+
+    wanted: float
+    floor: float = 0.0
 
 
 class Outcome(Enum):
@@ -41,9 +44,8 @@ class Iteration:
         observe: is given this record and the iterate after each step, and may update `round_off`.
         linear: whether the problem is linear, so that one accurate step is best.
         frozen: whether to keep the engine's last Jacobian for as long as the residual falls fast.
-        stale: whether a frozen iteration must renew it at the next step even so.
-        patience: for how many closing steps the last Jacobian may serve, if it is not frozen.
-        jacobians: how many it has asked for.
+        imposed: the target that the user's PETSc options set, which beats any other.
+        reusing, jacobians: whether the present step has an old Jacobian, and how many new ones there were.
     """
 
     scale: float
@@ -53,13 +55,12 @@ class Iteration:
     observe: Callable[[Iteration, Floats], None]
     linear: bool = False
     frozen: bool = False
-    stale: bool = False
-    patience: int = 0
+    imposed: float = 0.0
+    reusing: bool = False
     jacobians: int = 0
     norms: list[float] = field(default_factory=list)
     outcome: Outcome = Outcome.RUNNING
     reason: str = ""
-    _reusing: bool = False
 
     @property
     def steps(self) -> int:
@@ -72,6 +73,7 @@ class Iteration:
             self.stop(Outcome.STALLED, "the residual is NaN or infinite")
             return False
         self.observe(self, y)
+        self.target = self.imposed or self.target
         # Where the solution is zero, the iterate's own round-off would shrink for ever.
         self.round_off = max(self.round_off, ROUND_OFF**2 * self.norms[0])
         slowed = self.steps > 0 and norm > 0.5 * self.norms[-2]
@@ -93,18 +95,6 @@ class Iteration:
         else:
             self.outcome, self.reason = outcome, reason
 
-    def wants_jacobian(self) -> bool:
-        """Asked once before each step."""
-        if self.frozen:
-            wanted = self.stale or self._contraction > _SLOWEST_CONTRACTION
-        else:
-            steps = min(self.patience, (self.max_steps - self.steps) // 2)
-            share = min(_SLOWING * self._contraction, 1) ** steps
-            wanted = not self.steps or share * self.norms[-1] > self.target
-        self.stale, self._reusing = False, not wanted
-        self.jacobians += wanted
-        return wanted
-
     def linear_tolerance(self) -> float:
         """No more digits than the quadratic convergence can use, or the target needs."""
         if self.frozen:
@@ -112,8 +102,8 @@ class Iteration:
         enough = self.linear_floor / self.norms[-1]
         if self.linear or not self.scale:
             return max(enough, _FINEST_LINEAR_TOLERANCE)
-        if self._reusing:
-            return max(enough, min(0.1 * self._contraction, 1e-2), _FINEST_LINEAR_TOLERANCE)
+        if self.reusing:
+            return max(enough, min(0.1 * self.contraction, 1e-2), _FINEST_LINEAR_TOLERANCE)
         useful = min(0.01 * self.norms[-1] / self.scale, 1e-2)
         # A step that would end just short of the target is better solved right to it.
         return max(enough, _FINEST_LINEAR_TOLERANCE) if useful < 1e3 * enough else useful
@@ -124,19 +114,9 @@ class Iteration:
         return 0.1 * max(self.target, self.round_off)
 
     @property
-    def _contraction(self) -> float:
+    def contraction(self) -> float:
         return self.norms[-1] / self.norms[-2] if self.steps else 0.0
 
     @property
     def _near_round_off(self) -> bool:
         return bool(self.norms) and self.norms[-1] <= _NEAR_ROUND_OFF * self.round_off
-
-
-class Engine(Protocol):
-    """A Newton driver with its linear solver, for one `System`."""
-
-    def iterate(self, y: Floats, iteration: Iteration) -> Floats:
-        """Run from y until the iteration has an outcome; return the last iterate."""
-
-    def close(self, *, together: bool = True) -> None:
-        """Free what the engine holds; unless all ranks do it `together`, only what needs no other rank."""

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from vempar.arrays import Floats, Ints
-from vempar.assembly.gauge import Entries
+from vempar.assembly.system import Entries
 from vempar.errors import InputError, VemparError
 from vempar.parallel.comm import Comm, largest, total
 from vempar.parallel.layout import Layout

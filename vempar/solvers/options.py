@@ -17,21 +17,45 @@ _SOLVE_ERRORS = (71, 72, 76, 81, 82, 91)
 
 
 class Options:
-    """The command line beats the case, and the case beats the defaults. `restore` undoes every entry."""
+    """The command line beats the case, and the case beats the defaults.
+
+    The database has these entries only while they are `applied`, so that several solvers can be alive.
+    """
 
     def __init__(self, from_case: Mapping[str, Any], progress: Progress) -> None:
         self.progress, self._database = progress, PETSc.Options()
-        self._previous: dict[str, str | None] = {}
-        self._defaulted: set[str] = set()
+        self._entries: dict[str, Any] = {}
+        self._displaced: dict[str, str | None] | None = None
+        self._given = {name.lstrip("-") for name in from_case}
         for name, value in from_case.items():
             if not self._database.hasName(name.lstrip("-")):
-                self.force(name.lstrip("-"), value)
+                self._entries[name.lstrip("-")] = value
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        if self._displaced is not None:
+            yield
+            return
+        displaced: dict[str, str | None] = {}
+        self._displaced = displaced
+        try:
+            for name, value in self._entries.items():
+                self._set(name, value)
+            yield
+        finally:
+            self._displaced = None
+            for name, previous in displaced.items():
+                if previous is None:
+                    self._database.delValue(name)
+                else:
+                    self._database[name] = previous
 
     def chosen(self, name: str) -> str | None:
         """The user's value, or None if the user gave none."""
-        if name in self._defaulted or not self._database.hasName(name):
+        if name in self._entries and name not in self._given:
             return None
-        return str(self._database.getString(name, ""))
+        with self.applied():
+            return str(self._database.getString(name, "")) if self._database.hasName(name) else None
 
     def number(self, name: str, default: float, least: float, most: float) -> float:
         """The value of an option that vempar reads itself."""
@@ -47,7 +71,6 @@ class Options:
         for name, value in values.items():
             if not self._database.hasName(prefix + name):
                 self.force(prefix + name, value)
-                self._defaulted.add(prefix + name)
 
     def orthogonalise_twice(self, prefix: str = "") -> None:
         """With one pass of Gram-Schmidt, GMRES loses orthogonality and stalls on convective flows."""
@@ -55,18 +78,16 @@ class Options:
         self.default({f"ksp_{owner}_cgs_refinement_type": "refine_always"}, prefix)
 
     def force(self, name: str, value: Any) -> None:
-        self._previous.setdefault(
-            name, self._database.getString(name, "") if self._database.hasName(name) else None
-        )
-        self._database[name] = value
+        """Overrule the user."""
+        self._entries[name] = value
+        self._given.discard(name)
+        self._set(name, value)
 
-    def restore(self) -> None:
-        for name, value in self._previous.items():
-            if value is None:
-                self._database.delValue(name)
-            else:
-                self._database[name] = value
-        self._previous.clear()
+    def _set(self, name: str, value: Any) -> None:
+        assert self._displaced is not None
+        previous = self._database.getString(name, "") if self._database.hasName(name) else None
+        self._displaced.setdefault(name, previous)
+        self._database[name] = value
 
 
 def constant_name(constants: type, value: int) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from vempar.arrays import Floats
 from vempar.assembly.system import System
-from vempar.progress import Progress
 from vempar.solvers.options import Options
 
 
@@ -16,19 +16,19 @@ class Preconditioner:
         advice: what to try when it fails.
         finest_tolerance: the least relative residual to ask of one solve.
         starts_from_stokes: whether the first `set_up` must see the matrix without convection.
-        tolerated_drift: the relative change of the convecting velocity that calls for no new `set_up`.
+        pins, tolerated_drift: as in `SparseSolver`.
     """
 
     advice = "Try a stronger -pc_type, or drop that option"
     finest_tolerance = 0.0
     starts_from_stokes = False
-    tolerated_drift = 0.0
+    pins, tolerated_drift = True, 0.0
 
-    def __init__(self, ksp: Any, system: System, options: Options, progress: Progress) -> None:
-        self._ksp, self._system, self._options, self._progress = ksp, system, options, progress
+    def __init__(self, ksp: Any, system: System, options: Options) -> None:
+        self._ksp, self._system, self._options, self._progress = ksp, system, options, options.progress
         self.description = f"-pc_type {options.chosen('pc_type')}"
 
-    def set_up(self) -> None:
+    def set_up(self, compliance: Floats | None) -> None:
         with self._progress.phase("preconditioner"):
             self._ksp.setUp()
 

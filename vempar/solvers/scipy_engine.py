@@ -10,34 +10,38 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from vempar.arrays import Floats
-from vempar.assembly.gauge import Entries
-from vempar.assembly.system import System
+from vempar.assembly.context import Context
+from vempar.assembly.system import Entries, System
 from vempar.progress import Progress
-from vempar.solvers.iteration import Iteration, Outcome
+from vempar.solvers.engine import Engine
+from vempar.solvers.iteration import Accuracy, Iteration, Outcome
+from vempar.solvers.linearisation import COMPRESSIBILITY, Linearisation
 
 _STEP_LENGTHS = 0.5 ** np.arange(7)
 _MOST_REFINEMENTS = 8
 
 
-class ScipyEngine:
+class ScipyEngine(Engine):
     def __init__(self, system: System, progress: Progress, linear_iterations: list[int]) -> None:
-        self._system, self._progress, self._linear_iterations = system, progress, linear_iterations
-        self._factors: Any = None
+        self.system, self._progress = system, progress
+        solver = SuperLU(system.layout.size, progress, linear_iterations)
+        self.linearisation = Linearisation(system, solver, progress)
 
-    def iterate(self, y: Floats, iteration: Iteration) -> Floats:
-        residual, norm = self._residual(y)
+    def _newton(self, y: Floats, context: Context, iteration: Iteration) -> Floats:
+        residual, norm = self._residual(y, context)
         while iteration.record(norm, y):
+            accuracy = Accuracy(iteration.linear_tolerance() * norm if iteration.frozen else 0.0)
             try:
-                if iteration.wants_jacobian() or self._factors is None:
-                    self._factorise(y)
+                self.linearisation.update(y, context, iteration)
+                with self._progress.phase("linear_solves"):
+                    step = self.linearisation.solve(residual, accuracy)
             except (RuntimeError, MemoryError) as error:
                 reason = str(error) or "out of memory"
                 iteration.stop(Outcome.FAILED, f"the factorisation failed ({reason}). Try the PETSc engine")
                 break
-            step = self._solve(residual, iteration.linear_tolerance() if iteration.frozen else 0.0)
             for length in _STEP_LENGTHS:
                 trial = y - length * step
-                residual, trial_norm = self._residual(trial)
+                residual, trial_norm = self._residual(trial, context)
                 if trial_norm <= (1 - 1e-4 * length) * norm:
                     y, norm = trial, trial_norm
                     break
@@ -46,46 +50,57 @@ class ScipyEngine:
                 break
         return y
 
-    def close(self, *, together: bool = True) -> None:
-        self._factors = None
-
-    def _residual(self, y: Floats) -> tuple[Floats, float]:
+    def _residual(self, y: Floats, context: Context) -> tuple[Floats, float]:
         with self._progress.phase("assembly"):
-            residual = self._system.residual(y)
-        return residual, self._system.layout.norm(residual)
+            residual = self.system.residual(y, context)
+        return residual, self.system.layout.norm(residual)
 
-    def _factorise(self, y: Floats) -> None:
-        self._factors = None
-        with self._progress.phase("assembly"):
-            self._matrix = jacobian_matrix(self._system, y)
+
+class SuperLU:
+    """A `SparseSolver` that factorises every matrix."""
+
+    pins, tolerated_drift = True, 0.0
+
+    def __init__(self, size: int, progress: Progress, counts: list[int]) -> None:
+        self._size, self._progress, self._counts = size, progress, counts
+
+    def fill(self, entries: Iterable[Entries]) -> None:
+        self._factors: Any = None
+        self.matrix = sparse_matrix(entries, self._size)
+
+    def multiply(self, vector: Floats) -> Floats:
+        return self.matrix @ vector
+
+    def factorise(self, compliance: Floats | None) -> None:
         with self._progress.phase("factorisation"):
-            shift = self._system.shift()
-            shifted = self._matrix if shift is None else (self._matrix + sparse.diags(shift)).tocsc()
-            self._factors = factorise(shifted, pivoting=shift is None)
+            if compliance is None:
+                self._factors = factorise(self.matrix, pivoting=True)
+            else:
+                softened = self.matrix - sparse.diags(COMPRESSIBILITY * compliance)
+                self._factors = factorise(softened.tocsc(), pivoting=False)
 
-    def _solve(self, residual: Floats, tolerance: float) -> Floats:
+    def attempt(self, right: Floats, accuracy: Accuracy, transposed: bool) -> None:
+        return None
+
+    def solve(self, right: Floats, accuracy: Accuracy, transposed: bool) -> Floats:
         """Refine the solution for as long as that pays, since the factors are not quite the matrix's."""
-        self._linear_iterations.append(1)
-        with self._progress.phase("linear_solves"):
-            defect = right = self._system.reduce(residual)
-            step, last = np.zeros_like(right), np.linalg.norm(right)
-            enough = max(tolerance, 1e-14) * last
-            for _ in range(_MOST_REFINEMENTS):
-                step += self._factors.solve(defect)
-                defect = right - self._matrix @ step
-                previous, last = last, np.linalg.norm(defect)
-                if not enough < last < previous / 2:
-                    break
-            return self._system.expand(residual, step)
+        self._counts.append(1)
+        matrix = self.matrix.T if transposed else self.matrix
+        x, defect, last = np.zeros_like(right), right, float(np.linalg.norm(right))
+        enough = max(accuracy.wanted, 1e-14 * last)
+        for _ in range(_MOST_REFINEMENTS):
+            x += self._factors.solve(defect, "T" if transposed else "N")
+            defect = right - matrix @ x
+            previous, last = last, float(np.linalg.norm(defect))
+            if not enough < last < previous / 2:
+                break
+        return x
 
 
 def factorise(matrix: sparse.csc_matrix, *, pivoting: bool) -> Any:
     # The pattern is symmetric and the diagonal strong; free pivoting would multiply the fill.
-    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4 * pivoting, options={"SymmetricMode": True})
-
-
-def jacobian_matrix(system: System, y: Floats) -> sparse.csc_matrix:
-    return sparse_matrix(system.linearise(y), system.layout.size)
+    threshold = 1e-4 if pivoting else 0.0
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=threshold, options={"SymmetricMode": True})
 
 
 def sparse_matrix(entries: Iterable[Entries], size: int) -> sparse.csc_matrix:

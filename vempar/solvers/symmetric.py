@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 
 from vempar.arrays import Floats
-from vempar.assembly.gauge import Entries
+from vempar.assembly.system import Entries
 from vempar.errors import ConvergenceError, InputError
 from vempar.parallel.comm import SerialComm
 from vempar.parallel.layout import Layout
@@ -46,26 +46,23 @@ def _by_petsc(layout: Layout, entries: Iterable[Entries], rights: Sequence[Float
     defaults = {"mat_type": "aij", "ksp_type": "preonly", "pc_type": "lu"}
     if package == "mumps":
         defaults |= {"pc_type": "cholesky", "mat_mumps_icntl_7": "2", "mat_mumps_icntl_13": "1"}
-    options.default(defaults | {"pc_factor_mat_solver_type": package}, _PREFIX)
     ksp, matrix = PETSc.KSP().create(comm=layout.comm), PETSc.Mat().create(comm=layout.comm)
     advice, solutions = f"Check the -{_PREFIX} options and the mesh for slivers, or use more memory", []
-    try:
-        with destroying(ksp, matrix), explained():
-            matrix.setOptionsPrefix(_PREFIX)
-            preallocate(matrix, layout)
-            fill(matrix, layout, entries)
-            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-            ksp.setOptionsPrefix(_PREFIX)
-            ksp.setOperators(matrix)
-            ksp.setFromOptions()
-            set_up(ksp, options, advice)
-            with destroying(*matrix.createVecs()) as (x, b):
-                for right in rights:
-                    b.array[:] = right
-                    ksp.solve(b, x)
-                    if ksp.getConvergedReason() < 0:
-                        raise ConvergenceError(f"the solve for the pseudostress failed. {advice}.")
-                    solutions.append(x.array_r.copy())
-    finally:
-        options.restore()
+    with options.applied(), destroying(ksp, matrix), explained():
+        options.default(defaults | {"pc_factor_mat_solver_type": package}, _PREFIX)
+        matrix.setOptionsPrefix(_PREFIX)
+        preallocate(matrix, layout)
+        fill(matrix, layout, entries)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        ksp.setOptionsPrefix(_PREFIX)
+        ksp.setOperators(matrix)
+        ksp.setFromOptions()
+        set_up(ksp, options, advice)
+        with destroying(*matrix.createVecs()) as (x, b):
+            for right in rights:
+                b.array[:] = right
+                ksp.solve(b, x)
+                if ksp.getConvergedReason() < 0:
+                    raise ConvergenceError(f"the solve for the pseudostress failed. {advice}.")
+                solutions.append(x.array_r.copy())
     return solutions

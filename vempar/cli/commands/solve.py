@@ -8,6 +8,8 @@ from vempar.case import read_case
 from vempar.cli.console import Console
 from vempar.cli.solving import case_overrides
 from vempar.cli.wording import in_words, warnings
+from vempar.problem.flow import physics_of
+from vempar.results.figures import Figures
 from vempar.solvers.engines import pass_to_petsc
 
 
@@ -28,7 +30,7 @@ def run(options: Namespace, console: Console) -> None:
         return
     if log:
         console.say("")
-    console.say(*in_words(summary))
+    console.say(*in_words(summary, Figures(case.report, physics_of(case.flow).scalars)))
     if options.output:
         console.say("", f"The results are in {options.output}")
     else:

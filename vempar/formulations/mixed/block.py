@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.assembly.block import Block
+from vempar.assembly.block import Block, CellJacobian
+from vempar.assembly.context import Context
 from vempar.elements import forms
 from vempar.elements.basis import CellBasis
 from vempar.elements.batches import Batch
@@ -68,31 +69,19 @@ class MixedBlock(Block):
         padded = np.pad(self.trace, ((0, 0), (0, self.slots.shape[1] - self.trace.shape[1])))
         return padded[:, self.cells.order]
 
-    def residual(self, x: Floats, z: Floats, level: float) -> tuple[Floats, Floats]:
-        inertia = level * self._inertia
+    def residual(self, x: Floats, z: Floats, context: Context) -> tuple[Floats, Floats]:
+        inertia = context.load * self._inertia
         in_x, in_z = self.cells.residual(x, z, inertia)
         if self.traction:
             self.traction.add_residual(in_x, x, inertia)
         return in_x, in_z
 
-    def linearise(self, x: Floats, z: Floats, level: float) -> Floats:
-        inertia = level * self._inertia
-        jacobian = self.cells.linearise(z, inertia)
+    def linearise(self, x: Floats, z: Floats, context: Context) -> CellJacobian:
+        inertia = context.load * self._inertia
+        matrix, condensation = self.cells.linearise(z, inertia)
         if self.traction and inertia:
-            self.traction.add_jacobian(jacobian, x, inertia)
-        return jacobian
-
-    def nonlinear_terms(self, x: Floats, z: Floats, level: float) -> tuple[Floats, Floats]:
-        return self.cells.convective(z, level * self._inertia)
-
-    def carried(self, in_z: Floats) -> Floats:
-        return self.cells.carried(in_z)
-
-    def z_step(self, in_z: Floats, x_step: Floats) -> Floats:
-        return self.cells.z_step(in_z, x_step)
-
-    def z_change(self, x_step: Floats, z_step: Floats) -> Floats:
-        return self.cells.z_change(x_step, z_step)
+            self.traction.add_jacobian(matrix, x, inertia)
+        return CellJacobian(matrix, condensation)
 
     def z_of(self, values: Floats) -> Floats:
         return self.cells.z_of(values[self.unknowns])

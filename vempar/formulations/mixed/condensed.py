@@ -3,7 +3,7 @@
 The convection enters a cell's equations only through N(z), where z = P u has 2m coefficients. So with z as an
 unknown of its own, the interior unknowns are eliminated by the constant Stokes matrix. That leaves
 
-    matrix x + tests N(z) = load,        z + feedback N(z) = to_z x + z_offset,
+    matrix x + tests N(z) = load,        from_x x + z + feedback N(z) = z_load,
 
 for the kept unknowns x. The second equation is local, and each Newton step eliminates its small Jacobian.
 The iterates are those of Newton's method on the paper's whole system.
@@ -14,6 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats, Ints, apply
+from vempar.assembly.condensation import Condensation
 from vempar.elements.convection import Convection
 from vempar.formulations.mixed.equations import CellEquations
 
@@ -55,7 +56,7 @@ class CondensedCells:
             for row, unknowns in zip(
                 (width, width + m), places[-2 * velocity_size :].reshape(2, -1), strict=True
             ):
-                bordered[:, row : row + m, unknowns] = equations.value[cells]
+                bordered[:, row : row + m, unknowns] = -equations.value[cells]
             self._recovery[cells] = _solve(bordered[:, cut:, cut:], bordered[:, cut:, :cut])
             eliminated = bordered[:, :cut, cut:] @ self._recovery[cells]
             np.subtract(bordered[:, :cut, :cut], eliminated, out=self._reduced[cells])
@@ -66,10 +67,8 @@ class CondensedCells:
             reduced[:, :width, z],
             reduced[:, :width, -1],
         )
-        self._to_z, self._minus_feedback = reduced[:, z, :width], reduced[:, z, z]
+        self._from_x, self._feedback = reduced[:, z, :width], reduced[:, z, z]
         self.z_shape = count, 2 * m
-        self._slope: Floats = np.zeros(0)
-        self._inverse: Floats = np.zeros(0)
         self._scale: Floats = np.ones(1)
 
     def rescale(self, scale: Floats) -> None:
@@ -81,37 +80,20 @@ class CondensedCells:
 
     def residual(self, x: Floats, z: Floats, inertia: float) -> tuple[Floats, Floats]:
         product = apply(self._reduced[:, :-1], self._known(x, z, inertia))
-        return product[:, : x.shape[1]], z - product[:, x.shape[1] :]
+        return product[:, : x.shape[1]], z + product[:, x.shape[1] :]
 
     def convective(self, z: Floats, inertia: float) -> tuple[Floats, Floats]:
         forcing = inertia * self._convection(z)
-        return apply(self.tests, forcing), -apply(self._minus_feedback, forcing)
+        return apply(self.tests, forcing), apply(self._feedback, forcing)
 
-    def linearise(self, z: Floats, inertia: float) -> Floats:
-        """(n, kept, kept) the Jacobian with z eliminated. The next three methods refer to this one."""
+    def linearise(self, z: Floats, inertia: float) -> tuple[Floats, Condensation]:
+        """(n, kept, kept) the Jacobian with z eliminated, and that elimination."""
         identity = np.eye(z.shape[1])[None]
         if not inertia:
-            self._slope, self._inverse = 0 * identity, identity
-            return self.matrix
-        self._slope = inertia * self._convection.derivative(z)
-        try:
-            self._inverse = np.linalg.inv(identity - self._minus_feedback @ self._slope)
-        except np.linalg.LinAlgError:
-            self._inverse = np.nan * identity
-        jacobian = (self.tests @ (self._slope @ self._inverse)) @ self._to_z
-        jacobian += self.matrix
-        return jacobian
-
-    def carried(self, in_z: Floats) -> Floats:
-        """What eliminating z takes from the equations of x, for this right-hand side of its own."""
-        return apply(self.tests, apply(self._slope, apply(self._inverse, in_z)))
-
-    def z_step(self, in_z: Floats, x_step: Floats) -> Floats:
-        return apply(self._inverse, in_z + apply(self._to_z, x_step))
-
-    def z_change(self, x_step: Floats, z_step: Floats) -> Floats:
-        """The Jacobian's rows for z, times a step."""
-        return z_step - apply(self._minus_feedback, apply(self._slope, z_step)) - apply(self._to_z, x_step)
+            return self.matrix, Condensation(self.tests, self._from_x, identity, 0 * identity)
+        slope = inertia * self._convection.derivative(z)
+        condensation = Condensation(self.tests, self._from_x, identity + self._feedback @ slope, slope)
+        return condensation.condensed(self.matrix), condensation
 
     def z_of(self, unknowns: Floats) -> Floats:
         """z from all the cells' unknowns."""

@@ -26,7 +26,7 @@ class MixedEstimator:
 def _squared_indicator(cell: CellSolution, state: State, scheme: Scheme) -> Floats:
     """(n,) η_K². Each term has the units of ‖σ‖²; docs/adaptivity.md gives the formula."""
     assert cell.stress is not None
-    basis, unknowns, mu = cell.basis, cell.source, scheme.flow.viscosity
+    basis, unknowns, mu = cell.basis, cell.source, scheme.physics.viscosity
     values, located = basis.values[..., : basis.m], basis.located(basis.points)
     resolution = basis.diameters / (np.pi * (basis.degree + 1))
 
@@ -37,9 +37,9 @@ def _squared_indicator(cell: CellSolution, state: State, scheme: Scheme) -> Floa
     stress[..., ::3] -= stress[..., ::3].mean(axis=-1, keepdims=True)
     constitutive = norm_squared(mu * (values @ cell.gradient) - stress)
 
-    drag = scheme.materials.sample("drag", cell.batch.cells, located)
+    drag = scheme.coefficients["drag"].sample(cell.batch.cells, located)
     imbalance: Floats = (
-        scheme.materials.sample("force", cell.batch.cells, located)
+        scheme.coefficients["force"].sample(cell.batch.cells, located)
         + values @ cell.stress.divergence
         - drag * (values @ cell.u_hat)
     )

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from vempar.arrays import Floats
 from vempar.errors import InputError
 from vempar.formulations.mixed.auxiliary import AuxiliarySpaces
 from vempar.formulations.mixed.system import MixedSystem
-from vempar.progress import Progress
 from vempar.solvers.cycle import Correction, Cycle
 from vempar.solvers.options import Options
 from vempar.solvers.preconditioner import Preconditioner
@@ -42,20 +42,19 @@ class FieldSplit(Preconditioner):
     tolerated_drift = 0.05
     _system: MixedSystem
 
-    def __init__(self, ksp: Any, system: MixedSystem, options: Options, progress: Progress) -> None:
-        super().__init__(ksp, system, options, progress)
+    def __init__(self, ksp: Any, system: MixedSystem, options: Options) -> None:
+        super().__init__(ksp, system, options)
         if not system.layout.condensed:
             raise InputError("the field split works on the condensed system only. Drop --no-condense.")
         self._multigrid = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
         self.description = f"field split with {'BoomerAMG' if self._multigrid == 'hypre' else 'GAMG'}"
         options.default({"pc_type": "fieldsplit", "ksp_gmres_restart": 300, "ksp_max_it": 900})
-        if options.chosen(_STRESS + "pc_type") is None:
-            # The cycle bears the kernel σ = I, and a pin would leave one tiny eigenvalue to find.
-            system.unpin()
+        # The cycle bears the kernel σ = I, and a pin would leave one tiny eigenvalue to find.
+        self.pins = options.chosen(_STRESS + "pc_type") is not None
         self._coarse: list[Correction] = []
         self._closable: list[Correction | Cycle | _Split] = []
 
-    def set_up(self) -> None:
+    def set_up(self, compliance: Floats | None) -> None:
         matrix = self._ksp.getOperators()[1]
         with self._progress.phase("preconditioner"):
             if not self._closable:

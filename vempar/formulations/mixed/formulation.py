@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from vempar.arrays import Floats, Ints
+from vempar.assembly.context import Context
 from vempar.assembly.state import State
 from vempar.domain.boundary import Boundary
 from vempar.domain.boundary_data import BoundaryData
@@ -21,13 +23,20 @@ from vempar.formulations.mixed.scheme import Scheme
 from vempar.formulations.mixed.system import MixedSystem
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import largest
-from vempar.problem.flow import Flow
 from vempar.problem.weights import Weights
 from vempar.progress import Progress
 from vempar.solvers.continuation import Continuation
 from vempar.solvers.settings import Solver
 
 _CELLS_FOR_A_CHEAP_START = 4000
+_ACCEPTED = {
+    *(f"fluid.{key}" for key in ("viscosity", "density", "convection", "drag", "force")),
+    *(f"boundary.*.{key}" for key in ("velocity", "traction", "where", "curve")),
+    *(f"region.*.{key}" for key in ("drag", "force")),
+    *(f"report.{key}" for key in ("forces", "fluxes", "probes", "lines", "subdivide", "pictures")),
+    *(f"report.{key}" for key in ("check", "centre", "since")),
+    *("exact", "adapt"),
+}
 
 
 class Mixed(Formulation):
@@ -38,7 +47,7 @@ class Mixed(Formulation):
         self._found_speed: float | None = None
 
     @staticmethod
-    def fields(degree: int, heated: bool) -> tuple[Field, ...]:
+    def fields(degree: int, scalars: Sequence[str]) -> tuple[Field, ...]:
         return paper_fields(degree)
 
     @staticmethod
@@ -46,27 +55,24 @@ class Mixed(Formulation):
         return 12.0 * cell_unknowns(sides, degree) ** 2
 
     @classmethod
-    def unknowns(cls, mesh: Mesh, degree: int, heated: bool) -> int:
+    def unknowns(cls, mesh: Mesh, degree: int, scalars: Sequence[str]) -> int:
         """The paper's N, which counts the multiplier."""
-        return super().unknowns(mesh, degree, heated) + 1
+        return super().unknowns(mesh, degree, scalars) + 1
 
-    def vet(
-        self, flow: Flow, degree: int, weights: Weights, settings: Solver, features: list[str]
-    ) -> list[str]:
-        kinds = {name: c.kind for name, c in flow.boundary.items() if c.kind not in ("velocity", "traction")}
-        lacking = [*(f"boundary.{name}.{kind}" for name, kind in kinds.items()), *features]
-        lacking += ["heat"] * (flow.heat is not None) + [f"region.{name}.solid" for name in flow._solids]
-        if lacking:
+    def vet(self, keys: Mapping[str, str], degree: int, weights: Weights, settings: Solver) -> list[str]:
+        if lacking := [key for key, kind in keys.items() if kind not in _ACCEPTED]:
             raise InputError(
                 f"the mixed formulation has no {lacking[0]!r}. Use --formulation solenoidal (in Python, "
                 "formulation='solenoidal') at degree 1 or more; 'auto' takes the mixed one at degree 0, "
                 "with the 'paper' weights, with 'kappa', or without condensing."
             )
-        curves = [name for name, condition in flow.boundary.items() if condition.curve is not None]
-        return [
-            f"the mixed formulation keeps edges straight, so 'boundary.{n}.curve' has no effect"
-            for n in curves
-        ]
+        curves = [key for key, kind in keys.items() if kind == "boundary.*.curve"]
+        return [f"the mixed formulation keeps edges straight, so {key!r} has no effect" for key in curves]
+
+    def field_split(self, ksp: Any, system: Any, options: Any) -> Any:
+        from vempar.formulations.mixed.fieldsplit import FieldSplit
+
+        return FieldSplit(ksp, system, options)
 
     def vet_boundary(self, boundary: Boundary) -> None:
         if len(boundary.anchors) > 1:
@@ -77,7 +83,7 @@ class Mixed(Formulation):
 
     def calibrate(self, problem: Discretisation, solvers: SolverFactory) -> None:
         if (scheme := Scheme.of(problem)).may_outrun_its_boundary():
-            with solvers(partial(MixedSystem, scheme), main=False) as solver:
+            with solvers(MixedSystem(scheme), Context(), main=False) as solver:
                 self._find_speed(scheme, solver)
 
     def solve(
@@ -87,14 +93,14 @@ class Mixed(Formulation):
         if not scheme.coercive:
             progress.say("warning: the theory needs kappa2 < 2 viscosity, as 'balanced' has it")
         if self._found_speed is None and scheme.may_outrun_its_boundary():
-            with solvers(partial(MixedSystem, scheme)) as solver:
+            with solvers(_system(scheme, progress), Context()) as solver:
                 stokes = self._find_speed(scheme, solver)
                 if not self._found_speed:
                     return _newton(solver, guess, progress, stokes=stokes)
             del solver  # before the next one takes as much memory again
             scheme = replace(scheme, found_speed=self._found_speed)
         wind = _cheap_start(scheme, solvers, progress) if guess is None else None
-        with solvers(partial(MixedSystem, scheme)) as solver:
+        with solvers(_system(scheme, progress), Context()) as solver:
             return _newton(solver, guess, progress, wind=wind)
 
     def estimator(self, problem: Discretisation, state: State, given: BoundaryData) -> MixedEstimator:
@@ -107,6 +113,11 @@ class Mixed(Formulation):
         return stokes
 
 
+def _system(scheme: Scheme, progress: Progress) -> MixedSystem:
+    with progress.phase("setup"):
+        return MixedSystem(scheme)
+
+
 def _newton(
     solver: Continuation,
     guess: Guess | None,
@@ -117,19 +128,15 @@ def _newton(
     system = solver.system
     assert isinstance(system, MixedSystem)
     scheme = system.scheme
-    if scheme.inertia:
-        progress.say(
-            f"scales: Re is formed with the speed {scheme.top_speed:.3g} and the length {scheme.width:.3g}"
-        )
     if guess is not None:
-        values, level = guess.similar(scheme.meaning(1.0), system.layout.numbering)
-        y = solver.from_guess(system.vector(values), level)
+        values, load = guess.similar(scheme.meaning(1.0), system.layout.numbering)
+        y = solver.from_guess(system.vector(values), load)
     elif wind is not None:
         y = solver.from_guess(system.vector_with(wind), 1.0)
     else:
         y = solver.climb(solver.stokes() if stokes is None else stokes, 0.0)
     with progress.phase("results"):
-        return system.state(y)
+        return system.state(y, solver.context)
 
 
 def _cheap_start(scheme: Scheme, solvers: SolverFactory, progress: Progress) -> Floats | None:
@@ -141,7 +148,7 @@ def _cheap_start(scheme: Scheme, solvers: SolverFactory, progress: Progress) -> 
     progress.say("start at degree 0")
     rough = Scheme.of(replace(problem, degree=0), scheme.found_speed)
     rough.given.speed = scheme.given.speed  # the two must have the same units
-    with solvers(partial(MixedSystem, rough), main=False) as solver:
+    with solvers(_system(rough, progress), Context(), main=False) as solver:
         wind = solver.system.mean_velocities(solver.rough_flow())
     # At degree 0 a large pressure, such as gravity's, stirs the fluid.
     return wind if _top_speed(scheme, wind) <= 2 * scheme.top_speed else None

@@ -11,13 +11,13 @@ from vempar.arrays import Floats, Ints
 from vempar.assembly.state import Meaning
 from vempar.domain.boundary import Boundary
 from vempar.domain.boundary_data import BoundaryData
-from vempar.domain.materials import Materials
+from vempar.domain.piecewise import Piecewise, on_cells
 from vempar.elements import forms
 from vempar.elements.basis import CellBasis
 from vempar.elements.stress_space import StressSpace
 from vempar.elements.velocity_space import VelocitySpace
 from vempar.formulations.base import Discretisation
-from vempar.problem.flow import Flow
+from vempar.problem.equations import VELOCITY, Physics
 from vempar.problem.weights import Weights
 
 
@@ -38,8 +38,8 @@ class Scheme:
         return cls(problem, problem.boundary_data(), found_speed)
 
     @property
-    def flow(self) -> Flow:
-        return self.problem.flow
+    def physics(self) -> Physics:
+        return self.problem.physics
 
     @property
     def boundary(self) -> Boundary:
@@ -81,7 +81,7 @@ class Scheme:
 
     @property
     def reynolds(self) -> float:
-        return self.flow._inertia * self.top_speed * self.width / self.flow.viscosity
+        return self.physics.inertia * self.top_speed * self.width / self.physics.viscosity
 
     @property
     def length(self) -> float:
@@ -89,21 +89,21 @@ class Scheme:
 
     @property
     def speed(self) -> float:
-        creeping = self.flow.viscosity / (self.flow.density * self.width)
+        creeping = self.physics.viscosity / (self.physics.density * self.width)
         return (self.top_speed or creeping) if self.balanced else 1.0
 
     @property
     def stress(self) -> float:
-        return self.flow.viscosity * self.speed / self.length if self.balanced else self.flow.density
+        return self.physics.viscosity * self.speed / self.length if self.balanced else self.physics.density
 
     @property
     def viscosity(self) -> float:
-        return self.flow.viscosity * self.speed / (self.length * self.stress)
+        return self.physics.viscosity * self.speed / (self.length * self.stress)
 
     @property
     def inertia(self) -> float:
         """The factor of u ⊗ u."""
-        return self.flow._inertia * self.speed * (self.speed / self.stress)
+        return self.physics.inertia * self.speed * (self.speed / self.stress)
 
     @property
     def kappa(self) -> tuple[float, float, float]:
@@ -111,36 +111,33 @@ class Scheme:
         if self.weights.kappa is None:
             return (0.03, 1.0, 200.0) if self.balanced else (0.1, 0.1, 0.1)
         first, second, third = self.weights.kappa
-        ratio = self.viscosity * self.flow.density / self.flow.viscosity
+        ratio = self.viscosity * self.physics.density / self.physics.viscosity
         return first / self.length**2, second * ratio, third * ratio**2 * self.length
 
     @cached_property
-    def materials(self) -> Materials:
-        return Materials(self.flow, self.problem.part.mesh)
+    def coefficients(self) -> dict[str, Piecewise]:
+        return on_cells(self.physics.equations[VELOCITY], self.problem.part.mesh)
 
-    def meaning(self, level: float) -> Meaning:
-        flow, closed = self.flow, self.boundary.closed
-        inertia = level * flow._inertia
-        return Meaning(
-            self.degree, flow.viscosity, inertia, self.given.speed, closed, self.orthogonal, level=level
-        )
+    def meaning(self, load: float) -> Meaning:
+        viscosity, inertia, closed = self.physics.viscosity, load * self.physics.inertia, self.boundary.closed
+        return Meaning(self.degree, viscosity, inertia, self.given.speed, closed, self.orthogonal, load=load)
 
     def may_outrun_its_boundary(self) -> bool:
         """Whether the weights need a speed that only the Stokes flow can tell."""
-        driven = not self.materials.vanishes("force") or self.given.vectors[self.boundary.open].any()
+        driven = not self.coefficients["force"].vanishes or self.given.vectors[self.boundary.open].any()
         return bool(driven and self.balanced and self.inertia and self.weights.speed is None)
 
     def force(self, cells: Ints, basis: CellBasis) -> Floats:
         """(n, q, 2) at the quadrature points."""
-        return self.materials.sample("force", cells, basis.located(basis.points)) * (
+        return self.coefficients["force"].sample(cells, basis.located(basis.points)) * (
             self.length / self.stress
         )
 
     def drag(self, cells: Ints, basis: CellBasis) -> Floats | None:
         """(n, q) at the quadrature points, or None for a flow without drag."""
-        if self.materials.vanishes("drag"):
+        if self.coefficients["drag"].vanishes:
             return None
-        drag = self.materials.sample("drag", cells, basis.located(basis.points))[..., 0]
+        drag = self.coefficients["drag"].sample(cells, basis.located(basis.points))[..., 0]
         return drag * (self.speed * self.length / self.stress)
 
     def cell_weights(self, basis: CellBasis, drag: Floats | None) -> tuple[Floats, Floats, Floats]:

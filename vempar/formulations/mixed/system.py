@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from vempar.arrays import Floats, Ints
-from vempar.assembly.gauge import Multiplier, Pin
+from vempar.assembly.context import Context
 from vempar.assembly.state import State
-from vempar.assembly.system import System
+from vempar.assembly.system import Costs, Entries, System
 from vempar.elements.batches import batches
 from vempar.elements.unknowns import EDGE, paper_fields
 from vempar.formulations.mixed.block import MixedBlock
@@ -35,23 +35,45 @@ class MixedSystem(System[MixedBlock]):
         cells = batches(problem.part.mesh, scheme.degree)
         super().__init__(layout, lambda: [MixedBlock(scheme, layout, batch, multiplier) for batch in cells])
         if layout.multiplier:
-            trace = self.assemble(block.kept_trace() for block in self.blocks)
-            self.gauge = Multiplier(layout, trace / self.owned_scale)
+            # The paper's last row and column: ∫ tr σ = 0, and its multiplier ξ.
+            trace = self.assemble(block.kept_trace() for block in self.blocks) / self.owned_scale
+            self._trace = trace[: layout.bordered] / layout.norm(trace)
         elif closed:
-            self.gauge = Pin(layout, _largest_flux_of_identity(layout))
-        self.nonlinear, self.reynolds = bool(scheme.inertia), scheme.reynolds
-        if not scheme.degree and layout.whole_size < _EQUATIONS_FOR_A_GOOD_ORDERING:
-            self.ordering = "qamd"  # ordering well would cost more than it saves
+            self.floating = layout.places_of(_largest_flux_of_identity(layout))
+        self.nonlinear = bool(scheme.inertia)
+        # At degree 0, ordering a small system well would cost more than it saves.
+        is_small = not scheme.degree and layout.whole_size < _EQUATIONS_FOR_A_GOOD_ORDERING
+        self.costs = Costs(ordering="qamd" if is_small else None)
         other_weights = "" if scheme.balanced else "the 'balanced' weights or "
         self.advice = f", or use {other_weights}--formulation solenoidal"
 
-    def field_split(self) -> Any:
-        from vempar.formulations.mixed.fieldsplit import FieldSplit
+    def residual(self, y: Floats, context: Context) -> Floats:
+        residual, layout = super().residual(y, context), self.layout
+        if layout.multiplier:
+            own = y[layout.size - 1] if layout.holds_multiplier else 0.0, self._trace @ y[: layout.bordered]
+            multiplier, trace = total(self.comm, own)
+            residual[: layout.bordered] += multiplier * self._trace
+            if layout.holds_multiplier:
+                residual[layout.size - 1] = trace
+        return residual
 
-        return FieldSplit
+    def border(self) -> Iterator[Entries]:
+        if not (layout := self.layout).multiplier:
+            return
+        rows, last = layout.first + np.arange(layout.bordered)[None], np.array([[layout.whole_size - 1]])
+        yield rows, last, self._trace[None, :, None]
+        # The dense row goes in sorted and at once; in pieces, each insertion would shift the rest.
+        pieces = self.comm.gather((rows, self._trace), root=self.comm.size - 1)
+        if layout.holds_multiplier:
+            columns, values = zip(*pieces, (last, [0.0]), strict=True)
+            yield last, np.hstack(columns), np.hstack(values)[None, None]
 
-    def load_norm(self) -> float:
+    def load_norm(self, context: Context) -> float:
         return self.layout.norm(self.assemble(block.cells.load for block in self.blocks))
+
+    def nonlinear_norm(self, y: Floats, context: Context) -> float:
+        inertia = context.load * self.scheme.inertia
+        return self.layout.norm(self.join([b.cells.convective(z, inertia) for b, _, z in self.split(y)]))
 
     def vector(self, values: Floats) -> Floats:
         return super().vector(values / self._units())
@@ -69,18 +91,18 @@ class MixedSystem(System[MixedBlock]):
             z.reshape(len(z), 2, -1)[..., 0] = mean_velocities[block.cell_ids]
         return y
 
-    def state(self, y: Floats) -> State:
+    def state(self, y: Floats, context: Context) -> State:
         """In a closed domain, ∫ tr σ = 0."""
         scheme, part = self.scheme, self.layout.part
         values, identity = np.zeros((2, self.layout.numbering.size))
         trace = squared_speed = 0.0
         for block, x, z in self.split(y):
-            values[block.unknowns] = complete = block.cells.complete(x, z, self.level * scheme.inertia)
+            values[block.unknowns] = complete = block.cells.complete(x, z, context.load * scheme.inertia)
             stress = slice(block.trace.shape[1])
             identity[block.unknowns[:, stress]] = block.identity
             trace += float(np.vdot(block.trace, complete[:, stress]))
             squared_speed += part.mesh.areas[block.cell_ids] @ (block.cells.z_of(complete) ** 2).sum(axis=1)
-        meaning, constant = scheme.meaning(self.level), 0.0
+        meaning, constant = scheme.meaning(context.load), 0.0
         if meaning.closed:
             trace, squared_speed = total(self.comm, (trace, squared_speed))
             values -= identity * trace * scheme.length**2 / (2 * scheme.area)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from vempar.arrays import Floats, Ints
+from vempar.assembly.context import Context, Solved
 from vempar.assembly.state import State
 from vempar.domain.boundary_data import BoundaryData
 from vempar.elements.basis import dimension
@@ -12,10 +14,12 @@ from vempar.elements.unknowns import CELL
 from vempar.errors import InputError
 from vempar.formulations.base import Discretisation, Formulation, Guess, SolverFactory
 from vempar.formulations.solenoidal.estimator import SolenoidalEstimator
+from vempar.formulations.solenoidal.evolution import SolenoidalEvolution
+from vempar.formulations.solenoidal.model import Model
 from vempar.formulations.solenoidal.reading import SolenoidalReading
 from vempar.formulations.solenoidal.spaces import fields
 from vempar.formulations.solenoidal.system import SolenoidalSystem
-from vempar.problem.flow import Flow
+from vempar.problem.equations import VELOCITY
 from vempar.problem.weights import Weights
 from vempar.progress import Progress
 from vempar.solvers.settings import Solver
@@ -32,9 +36,7 @@ class Solenoidal(Formulation):
     def cell_bytes(sides: Ints, degree: int) -> Floats:
         return 80.0 * (sides * (degree + 1) + dimension(degree - 1)) ** 2
 
-    def vet(
-        self, flow: Flow, degree: int, weights: Weights, settings: Solver, features: list[str]
-    ) -> list[str]:
+    def vet(self, keys: Mapping[str, str], degree: int, weights: Weights, settings: Solver) -> list[str]:
         if not degree:
             raise InputError(
                 "the solenoidal formulation needs a degree of 1 or more. Raise it, or use --formulation "
@@ -52,35 +54,50 @@ class Solenoidal(Formulation):
 
     def starting_degree(self, problem: Discretisation) -> int | None:
         work = problem.part.whole_counts[CELL] * dimension(problem.degree) ** 2
-        pays = problem.flow.convection and problem.degree >= 3 and work >= _WORK_FOR_A_CHEAP_START
+        pays = problem.physics.inertia and problem.degree >= 3 and work >= _WORK_FOR_A_CHEAP_START
         return (problem.degree - 1) // 2 if pays else None
+
+    def field_split(self, ksp: Any, system: Any, options: Any) -> Any:
+        from vempar.formulations.solenoidal.split.preconditioner import AugmentedSplit, ScalarSplit
+
+        return (AugmentedSplit if system.has_flow else ScalarSplit)(ksp, system, options)
 
     def solve(
         self, problem: Discretisation, solvers: SolverFactory, guess: Guess | None, progress: Progress
     ) -> State:
-        with solvers(partial(SolenoidalSystem, problem)) as solver:
-            system = solver.system
-            assert isinstance(system, SolenoidalSystem)
-            if system.reynolds:
-                speed = system.conditions.given.speed
-                progress.say(
-                    f"scales: Re is formed with the speed {speed:.3g} and the length {problem.width:.3g}"
-                )
-            if guess is None:
-                y = solver.climb(solver.stokes(), 0.0)
-            elif guess.meaning is None:
-                with system.temperature_held_at(guess.values):
-                    y = solver.stokes()
-                y = solver.from_guess(y, 1.0)
-            else:
-                values, level = guess.similar(system.meaning(), system.layout.numbering)
-                y = solver.from_guess(system.vector(values), level)
-            with progress.phase("results"):
-                system.measure_reynolds(y)
-                return system.state(y)
+        with progress.phase("setup"):
+            model = Model(problem)
+        context, known, load = Context(), guess.known if guess else (), 1.0
+        if guess is not None:
+            values, load = guess.similar(model.meaning(context), model.numbering)
+            values -= model.datums(None)
 
-    def evolution(self, problem: Discretisation, step: float) -> SolenoidalSystem:
-        return SolenoidalSystem(problem, step)
+        for group in problem.physics.groups:
+            if VELOCITY in group and VELOCITY not in known and {*group} & {*known}:
+                _drive_flow(model, group[1:], values, solvers)
+                known = [*known, *group]
+            with progress.phase("setup"):
+                system = SolenoidalSystem(model, group)
+            if context.earlier:
+                progress.say(f"then: {', '.join(group)}")
+            with solvers(system, context) as solver:
+                if {*group} & {*known}:
+                    y = solver.from_guess(system.vector(values), 1.0 if context.earlier else load)
+                else:
+                    y = solver.climb(solver.stokes(), 0.0)
+            context = model.after(Solved(system, y, context))
+        with progress.phase("results"):
+            return model.state(context.earlier)
+
+    def evolution(self, problem: Discretisation, step: float) -> SolenoidalEvolution:
+        return SolenoidalEvolution(Model(problem, step))
 
     def estimator(self, problem: Discretisation, state: State, given: BoundaryData) -> SolenoidalEstimator:
         return SolenoidalEstimator(problem, state, given)
+
+
+def _drive_flow(model: Model, scalars: Sequence[str], values: Floats, solvers: SolverFactory) -> None:
+    """Put into `values` the Stokes flow that these scalars drive, as they are there."""
+    system = SolenoidalSystem(model, [VELOCITY])
+    with solvers(system, Context(known=model.by_batch(values, scalars)), main=False) as solver:
+        system.store(solver.stokes(), values)

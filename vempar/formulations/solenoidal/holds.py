@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints, cross, transpose
+from vempar.arrays import Bools, Floats, cross, transpose
 from vempar.domain.boundary import Boundary, Kind
 from vempar.elements.edges import edge_projector, lagrange_coefficients, legendre
 
@@ -37,7 +37,6 @@ class Holds:
     Each edge's constraints are combined so that they act on its own held values as the identity does.
 
     Attributes:
-        points, corners: (v,) the vertices, sorted, and (b, 2) the places among them of each edge's ends.
         at_points: (v, c, c) the projector on the directions that each vertex holds.
         on_edges: (b, c, c) the same for each edge.
         given: (b,) whether the edge holds all components, at given values.
@@ -48,8 +47,7 @@ class Holds:
     def __init__(self, boundary: Boundary, degree: int, given: Bools, frames: Floats, held: Bools) -> None:
         """`frames` (b, c, c) has each edge's directions as rows, and `held` (b, c) says which it holds."""
         self.given, self._degree, count, c = given, degree, *held.shape
-        self.points, corners = np.unique(boundary.ends, return_inverse=True)
-        self.corners = corners.reshape(-1, 2)
+        self.points, self.corners = boundary.vertices, boundary.corners
         self.on_edges = transpose(frames) @ (held[..., None] * frames)
         self.at_points = np.zeros((len(self.points), c, c))
         fractions, projector = edge_rule(degree)
@@ -81,10 +79,6 @@ class Holds:
         np.add.at(counts, self.corners[self.given], 1)
         moments = coefficients[:, : self._degree].reshape(len(ends), -1, 1)
         return sums / counts.clip(min=1), (self._from_moments @ moments)[..., 0]
-
-    def places_of(self, points: Ints) -> tuple[Ints, Bools]:
-        places = np.searchsorted(self.points, points).clip(max=len(self.points) - 1)
-        return places, self.points[places] == points
 
     def _hold_directions(self, boundary: Boundary, edges: Bools, own: Floats) -> Floats:
         """Set `at_points` for slip and pressure edges, and return the direction (e, 2, 2) at each one's ends.
@@ -120,6 +114,5 @@ def velocity_holds(boundary: Boundary, degree: int) -> Holds:
     return Holds(boundary, degree, walls, frames, held)
 
 
-def temperature_holds(boundary: Boundary, degree: int) -> Holds:
-    given = boundary.has_temperature
+def scalar_holds(boundary: Boundary, degree: int, given: Bools) -> Holds:
     return Holds(boundary, degree, given, np.ones((len(given), 1, 1)), given[:, None])

@@ -33,7 +33,7 @@ class SolenoidalReading(Reading):
 
     def _cells(self) -> Iterator[CellSolution]:
         state, mesh, meaning = self.state, self.state.part.mesh, self.state.meaning
-        numbering = Numbering.of(mesh, fields(meaning.degree, meaning.heated))
+        numbering = Numbering.of(mesh, fields(meaning.degree, meaning.scalars))
         is_fluid = ~solid_cells(mesh, meaning.solids)
         for spaces in Spaces.on(mesh, meaning.degree) if state.spaces is None else state.spaces:
             batch, basis, fluid = spaces.batch, spaces.basis, is_fluid[spaces.batch.cells]
@@ -48,6 +48,6 @@ class SolenoidalReading(Reading):
                 spaces.Q(Jet(u)).value,
                 gradient.reshape(basis.count, basis.m, 4),
                 own["pressure"],
-                spaces.projection @ own["temperature"] if meaning.heated else None,
+                {name: spaces.projection @ own[name] for name in meaning.scalars},
                 source=Unknowns(spaces, own, fluid),
             )

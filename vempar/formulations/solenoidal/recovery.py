@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from vempar.arrays import Floats, transpose
+from vempar.assembly.condensation import Condensation
 from vempar.assembly.state import State
 from vempar.elements import forms
 from vempar.elements.polynomials import CellSolution, CellStress, dyad
@@ -42,13 +43,13 @@ def with_stress(state: State, solution: Iterator[CellSolution]) -> Iterator[Cell
         sums += areas @ target[:, 0] @ _IDENTITY / 2, areas.sum()
     # The mean of the trace is left out: in a closed domain for good, as in the paper, and else for accuracy.
     integral, area = total(comm, sums)
-    level = integral / area * _IDENTITY
+    datum = integral / area * _IDENTITY
 
     part = replace(state.part, joined=state.part.plain)
     layout = Layout(comm, part, [replace(stress_field(meaning.degree), components=1)])
     with together(comm):
         problems = [
-            _CellProblem(cell, target, level, area, layout)
+            _CellProblem(cell, target, datum, area, layout)
             for cell, target in zip(cells, targets, strict=True)
         ]
     rights = [layout.assemble((p.slots, p.right[..., row]) for p in problems) for row in range(2)]
@@ -57,7 +58,7 @@ def with_stress(state: State, solution: Iterator[CellSolution]) -> Iterator[Cell
         [layout.exchange.fetch(row) for row in solve_symmetric(layout, entries, rights)]
     )
     return (
-        p.solved(cell, on_edges, level * (not meaning.closed))
+        p.solved(cell, on_edges, datum * (not meaning.closed))
         for p, cell in zip(problems, cells, strict=True)
     )
 
@@ -73,7 +74,7 @@ class _CellProblem:
     """A batch's equations, with the interior unknowns eliminated."""
 
     def __init__(
-        self, cell: CellSolution, target: Floats, level: Floats, area: float, layout: Layout
+        self, cell: CellSolution, target: Floats, datum: Floats, area: float, layout: Layout
     ) -> None:
         basis, kept = cell.basis, cell.basis.sides * (cell.basis.degree + 1)
         space = stress_space(basis, cell.batch.signs)
@@ -87,22 +88,21 @@ class _CellProblem:
         defect = (stabilised[..., None] * space.defect()).reshape(basis.count, -1, space.size)
         projection = space.projection.reshape(basis.count, -1, space.size)
         rows = root * np.concatenate([projection, kappa * space.divergence, defect], axis=1)
-        target = target - np.eye(basis.m, 1) * level
+        target = target - np.eye(basis.m, 1) * datum
         force = cell.source.fields["force"][:, : basis.m]
         wanted = root * np.concatenate([target[..., ::2], target[..., 1::2], -kappa * force], axis=1)
-        system = np.concatenate([forms.gram(rows), transpose(rows[:, : 3 * basis.m]) @ wanted], axis=2)
-        outer = np.r_[:kept, -2, -1]
-        self._interior = np.linalg.solve(system[:, kept:, kept:-2], system[:, kept:, outer])
-        condensed = system[:, :kept, outer] - system[:, :kept, kept:-2] @ self._interior
-        self.matrix, self.right = condensed[..., :kept], condensed[..., kept:]
+        right = transpose(rows[:, : 3 * basis.m]) @ wanted
+        self.matrix, self._condensation = Condensation.of(forms.gram(rows), kept)
+        # Each of σ's two rows is a right-hand side.
+        self._inner = np.moveaxis(right[:, kept:], -1, 0)
+        self.right = right[:, :kept] - np.moveaxis(self._condensation.carried(self._inner), 0, -1)
 
-    def solved(self, cell: CellSolution, on_edges: Floats, level: Floats) -> CellSolution:
+    def solved(self, cell: CellSolution, on_edges: Floats, datum: Floats) -> CellSolution:
         outer = on_edges[self.slots]
-        unknowns = np.concatenate(
-            [outer, self._interior[..., -2:] - self._interior[..., :-2] @ outer], axis=1
-        )
+        inner = self._condensation.recovered(self._inner, np.moveaxis(outer, -1, 0))
+        unknowns = np.concatenate([outer, np.moveaxis(inner, 0, -1)], axis=1)
         fluid = cell.source.fluid[:, None, None]
         stress = CellStress(cell.basis, self._projection, self._divergence, unknowns * fluid)
         for polynomial in stress.hat, stress.tilde:
-            polynomial[:, :1] += level * fluid
+            polynomial[:, :1] += datum * fluid
         return replace(cell, stress=stress)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,20 +15,23 @@ from vempar.elements.solenoidal_space import solenoidal_projection
 from vempar.elements.unknowns import Field, cell_field, nodal_field
 from vempar.elements.velocity_space import velocity_space
 from vempar.mesh.polygons import Mesh
+from vempar.problem.equations import VELOCITY
 
 # A cell has half the unknowns that the mixed formulation gives it.
 _BATCH_GROWTH = 2
 
 
-def fields(degree: int, heated: bool) -> tuple[Field, ...]:
-    """`force` is all that acts on the fluid but stress, and `imbalance` the heat equation's residual."""
-    flow = (
-        nodal_field("velocity", 2, degree),
-        cell_field("pressure", 1, degree, kept=1),
-        cell_field("force", 2, degree + 1, derived=True),
-    )
-    heat = nodal_field("temperature", 1, degree), cell_field("imbalance", 1, degree + 1, derived=True)
-    return flow + heat * heated
+def fields(degree: int, scalars: Sequence[str]) -> tuple[Field, ...]:
+    found = [nodal_field(VELOCITY, 2, degree), cell_field("pressure", 1, degree, kept=1)]
+    found.append(cell_field(byproduct_of(VELOCITY), 2, degree + 1, derived=True))
+    for name in scalars:
+        found += [nodal_field(name, 1, degree), cell_field(byproduct_of(name), 1, degree + 1, derived=True)]
+    return tuple(found)
+
+
+def byproduct_of(name: str) -> str:
+    """What is stored with a field: all that acts on the fluid but stress, or a scalar's residual."""
+    return "force" if name == VELOCITY else f"imbalance of {name}"
 
 
 class Spaces:
@@ -57,12 +60,8 @@ class Spaces:
         del basis.normal_traces  # large, and formed again if the pseudostress is asked for
 
     @classmethod
-    def on(cls, mesh: Mesh, degree: int, *, frugal: bool = False) -> Iterator[Spaces]:
-        for batch in batches(mesh, degree, _BATCH_GROWTH):
-            spaces = cls(batch, degree)
-            if frugal:
-                spaces.basis.economise()
-            yield spaces
+    def on(cls, mesh: Mesh, degree: int) -> Iterator[Spaces]:
+        return (cls(batch, degree) for batch in batches(mesh, degree, _BATCH_GROWTH))
 
     def divergence(self) -> Floats:
         """(n, m, 2nⱽ) P div, on both components."""

@@ -1,256 +1,118 @@
-"""The solenoidal formulation's global system, steady or as one step in time."""
+"""The global system of the fields that are solved for together."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Floats
-from vempar.assembly.evolution import Evolution
-from vempar.assembly.gauge import Pin
-from vempar.assembly.jets import Jet
-from vempar.assembly.sections import section_totals
-from vempar.assembly.state import Meaning, State
-from vempar.domain.assignment import solid_cells
-from vempar.domain.materials import Materials
+from vempar.arrays import Bools, Floats, Ints
+from vempar.assembly.context import Context, Solved, Unknowns
+from vempar.assembly.state import State
+from vempar.assembly.system import Costs, System
 from vempar.elements.unknowns import CELL
-from vempar.formulations.base import Discretisation
-from vempar.formulations.solenoidal.block import Setting, SolenoidalBlock
-from vempar.formulations.solenoidal.conditions import Conditions
-from vempar.formulations.solenoidal.reactions import Reactions, Slivers
-from vempar.formulations.solenoidal.scales import heat_weight
-from vempar.formulations.solenoidal.spaces import Spaces, fields
-from vempar.parallel.comm import largest, together, total
+from vempar.formulations.solenoidal.block import SolenoidalBlock
+from vempar.formulations.solenoidal.model import Model
+from vempar.parallel.comm import total
 from vempar.parallel.layout import Layout
-from vempar.problem import data
+from vempar.problem.equations import VELOCITY
 
-# The factored matrix lets each cell be this compressible, which spares the pivoting. GMRES undoes it.
-_COMPRESSIBILITY = 1e-8
 # The Jacobian outgrows the viscous terms by about this times a typical cell's Reynolds number.
 _STIFFENING = 0.05
-# A field below this share of the whole state is noise, and must not steer the time step.
-_NOISE = 1e-6
-# From this many equations on, it pays to order them well, to spare Jacobians, and to save memory.
-_LARGE = 50_000
+# A Jacobian costs about as many steps as this, by degree: the higher that is, the dearer beside a residual.
+_JACOBIAN_COSTS = {1: 1, 2: 1, 3: 3, 4: 8}
+_FACTORISATION_COST = 9
 
 
-class SolenoidalSystem(Evolution):
-    """y lacks the level of the open edges' pressure, and that of the temperature.
+class SolenoidalSystem(System[SolenoidalBlock]):
+    """y lacks the model's `datums`, and local values are given to it without them.
 
-    `level` multiplies both convective terms. That is the same as raising all the loads and the buoyancy.
+    The load multiplies all convection by the system's own velocity. That is the same as raising the
+    boundary's data, the force and the buoyancy.
+
+    Attributes:
+        names: its nodal fields.
+        anchors: the rank's cells whose pressure fixes the datum of a closed piece.
     """
 
-    blocks: list[SolenoidalBlock]
-    factorisation_cost = 9
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        self.model, self.names, self.has_flow, problem = model, names, VELOCITY in names, model.problem
+        solved = {*names, "pressure"} if self.has_flow else set(names)
+        # The other fields keep their local indices, but have no equations here.
+        fields = [
+            replace(field, derived=field.name not in solved) for field in model.numbering.fields.values()
+        ]
+        layout = Layout(problem.comm, problem.part, fields)
+        slots = [
+            _slots(layout, maps, spaces.on_edges)
+            for maps, spaces in zip(model.maps, model.spaces, strict=True)
+        ]
+        in_fluid = self._in_fluid(layout, slots)
 
-    def __init__(self, problem: Discretisation, step: float | None = None) -> None:
-        self.problem, flow, part, boundary = problem, problem.flow, problem.part, problem.boundary
-        self._time = time = None if step is None else 0.0
-        self.conditions, self._materials = Conditions(problem, time), Materials(flow, part.mesh)
-        layout = Layout(problem.comm, part, fields(problem.degree, flow.heat is not None))
-        weight = heat_weight(problem, self._materials, self.conditions.given, time) if flow.heat else 1.0
-        solid, rate = solid_cells(part.mesh, flow._solids), 1.5 / step if step else 0.0
-        setting = Setting(flow, layout, self._materials, self.conditions, solid, time, rate, weight)
-        is_large = layout.whole_size >= _LARGE
-        self.ordering = None if is_large else "amf"
-        # The higher the degree, the dearer a Jacobian is beside a residual.
-        self.patience = 8 if problem.degree >= 4 else 3 if is_large or problem.degree == 3 else 1
-        self._frugal = is_large and step is None
-        spaces = Spaces.on(part.mesh, problem.degree, frugal=self._frugal)
-        super().__init__(layout, lambda: [SolenoidalBlock(cells, setting) for cells in spaces])
-        self._anchors = np.flatnonzero(np.isin(part.cells, boundary.anchors[boundary.closed_pieces]))
-        self.gauge = Pin(layout, layout.numbering.indices("pressure", CELL, self._anchors)[:, 0, 0])
-        self.nonlinear, self.evolving = flow.convection or flow.heat is not None, step is not None
-        self.buoyant = flow.heat is not None and not self._materials.vanishes("buoyancy")
-        self._reynolds_per_speed = flow._inertia * problem.width / flow.viscosity
-        self.reynolds = self._reynolds_per_speed * self.conditions.given.speed
+        def make_block(batch: int) -> SolenoidalBlock:
+            forms, own = {name: model.forms[batch][name] for name in names}, slots[batch]
+            return SolenoidalBlock(
+                batch, forms, model.scales.weights, model.maps[batch], own, in_fluid[own], model.rest
+            )
 
-    def measure_reynolds(self, y: Floats) -> None:
-        """Take the flow's own speed for the Reynolds number, if it far outruns its boundary."""
-        speed = largest(self.comm, np.hypot(*self.mean_velocities(y).T).max(initial=0))
-        if speed > 2 * self.conditions.given.speed:
-            self.reynolds = self._reynolds_per_speed * speed
+        super().__init__(layout, lambda: list(map(make_block, range(len(slots)))))
+        self.nonlinear = self.has_flow and (bool(problem.physics.inertia) or len(names) > 1)
+        jacobian = _JACOBIAN_COSTS[min(max(problem.degree, 3 if model.is_large else 1), 4)]
+        self.costs = Costs(None if model.is_large else "amf", _FACTORISATION_COST, jacobian)
+        if self.has_flow:
+            boundary = problem.boundary
+            self.anchors = np.flatnonzero(
+                np.isin(problem.part.cells, boundary.anchors[boundary.closed_pieces])
+            )
+            self.floating = layout.places_of(
+                layout.numbering.indices("pressure", CELL, self.anchors)[:, 0, 0]
+            )
 
-    def field_split(self) -> Any:
-        from vempar.formulations.solenoidal.split.preconditioner import AugmentedSplit
+    def prepare(self, context: Context) -> None:
+        self.model.prepare(context.time)
 
-        return AugmentedSplit
+    def state(self, y: Floats, context: Context) -> State:
+        return self.model.state([*context.earlier, Solved(self, y, context)])
 
-    def spare_memory(self) -> None:
-        """Give up more speed for memory, for a solver that was chosen to save it."""
-        if self._frugal:
-            for block in self.blocks:
-                block.spaces.basis.forget_values()
+    def unknowns(self, y: Floats) -> Unknowns:
+        jets = [block.unknowns.jets(block.physical(x, z)) for block, x, z in self.split(y)]
+        return {name: [each[name].value for each in jets] for name in self.names}
 
-    def shift(self) -> Floats:
-        shift = np.zeros(self.layout.size)
-        pressures = shift[self.layout.spans["pressure"]]
-        for block in self.blocks:
-            pressures[block.cell_ids] = -_COMPRESSIBILITY * block.compliance * ~block.solid
-        return shift
-
-    def load_norm(self) -> float:
-        self.start_from(zero := np.zeros(self.size))
-        return self.layout.norm(self.residual(zero))
-
-    def stiffening(self, y: Floats) -> float:
-        mesh, flow = self.layout.part.mesh, self.problem.flow
-        squares = total(self.comm, mesh.areas @ (self.mean_velocities(y) ** 2).sum(axis=1))
-        cell_reynolds = (
-            flow._inertia * np.sqrt(squares / self.layout.part.whole_counts[CELL]) / flow.viscosity
-        )
-        return float(
-            1 + _STIFFENING * self.level * cell_reynolds * self.motion_norm(y) / (self.layout.norm(y) or 1)
-        )
+    def store(self, y: Floats, values: Floats) -> None:
+        """Write into the local `values` what `vector` needs to give y back."""
+        for (block, x, z), maps in zip(self.split(y), self.model.maps, strict=True):
+            unknowns = block.physical(x, z)
+            if self.has_flow:
+                values[maps["pressure"][:, :1, 0]] = unknowns[:, block.unknowns.outer["pressure"]]
+            for name, jet in block.unknowns.jets(unknowns).items():
+                values[maps[name]] = jet.value
 
     def motion_norm(self, y: Floats) -> float:
-        spans = self.layout.spans
-        return self.layout.norm(np.concatenate([y[spans[name]] for name in self.conditions.holds]))
+        return self.layout.norm(np.concatenate([y[self.layout.spans[name]] for name in self.names]))
 
-    def sizes(self, y: Floats, *, spread: bool = False) -> Floats:
-        sizes = []
-        for name in self.conditions.holds:
-            values = y[self.layout.spans[name]] / self.owned_scale[self.layout.spans[name]]
-            count, first, second = total(self.comm, (len(values), values.sum(), values @ values))
-            sizes.append(max(second / count - (spread and name != "velocity") * (first / count) ** 2, 0))
-        return np.sqrt(sizes)
-
-    def noise(self, y: Floats) -> Floats:
-        spans = [self.layout.spans[name] for name in self.conditions.holds]
-        scales = np.array([self.layout.norm(self.owned_scale[span]) for span in spans])
-        return np.maximum(_NOISE * self.layout.norm(y) / scales, np.finfo(float).tiny)
+    def stiffening(self, y: Floats, context: Context) -> float:
+        if not self.has_flow:
+            return 1.0
+        part, physics = self.layout.part, self.model.problem.physics
+        squares = total(self.comm, part.mesh.areas @ (self.mean_velocities(y) ** 2).sum(axis=1))
+        cell_reynolds = physics.inertia * np.sqrt(squares / part.whole_counts[CELL]) / physics.viscosity
+        moving = self.motion_norm(y) / (self.layout.norm(y) or 1)
+        return float(1 + _STIFFENING * context.load * cell_reynolds * moving)
 
     def mean_velocities(self, y: Floats) -> Floats:
         means = np.empty((self.layout.part.mesh.n_cells, 2))
-        for block, x, z in self.split(y):
-            u = block.unknowns.jets(block.physical(x, z))["velocity"].value
+        for block, u in zip(self.blocks, self.unknowns(y)[VELOCITY], strict=True):
             means[block.cell_ids] = u[:, block.spaces.on_edges]
         return means
 
-    def anchored(self, y: Floats) -> Floats:
-        boundary, span, y = self.problem.boundary, self.layout.spans["pressure"], y.copy()
-        pieces, scale = boundary.piece_of(self.layout.part.cells), self.owned_scale[span]
-        own = np.bincount(pieces[self._anchors], (y[span] / scale)[self._anchors], len(boundary.anchors))
-        y[span] -= total(self.comm, own.astype(float))[pieces] * scale * (pieces >= 0)
-        return y
+    def _in_fluid(self, layout: Layout, slots: list[Ints]) -> Bools:
+        """For each of the layout's `used`, whether a fluid cell of any rank has it."""
+        solid = [forms[self.names[0]].contact.solid for forms in self.model.forms]
+        fluid = [own[~is_solid] for own, is_solid in zip(slots, solid, strict=True)]
+        return layout.exchange.fetch(layout.assemble((own, np.ones(own.shape)) for own in fluid)) > 0
 
-    def advance(self, time: float, rate: float, past: Floats) -> None:
-        pasts = [block.unknowns.jets(block.physical(x, z)) for block, x, z in self.split(past)]
-        self._advance(time, rate, pasts, projecting=False)
 
-    def projection_of(self, time: float, values: Floats) -> None:
-        values, rate = self._relative(values), self.problem.flow.viscosity / self.problem.flow.density
-        # Any rate gives the same projection. This one gives it about the size of the viscous terms.
-        rate *= self.layout.part.whole_counts[CELL] / self.problem.boundary.area
-        pasts = [{n: Jet(rate * values[b.maps[n]]) for n in self.conditions.holds} for b in self.blocks]
-        self._advance(time, rate, pasts, projecting=True)
-
-    @contextmanager
-    def temperature_held_at(self, values: Floats) -> Iterator[None]:
-        """For a while, the temperature keeps these values, and only drives the flow."""
-        values = self._relative(values)
-        self._advance(
-            None,
-            1.0,
-            [{"temperature": Jet(values[b.maps["temperature"]])} for b in self.blocks],
-            projecting=True,
-        )
-        self.evolving = True
-        yield
-        self._advance(None, 0.0, [{} for _ in self.blocks], projecting=False)
-
-    def vector(self, values: Floats) -> Floats:
-        return super().vector(self._relative(values))
-
-    def meaning(self) -> Meaning:
-        problem, flow = self.problem, self.problem.flow
-        return Meaning(
-            problem.degree,
-            flow.viscosity,
-            self.level * flow._inertia,
-            self.conditions.given.speed,
-            problem.boundary.closed,
-            orthogonal=True,
-            formulation="solenoidal",
-            heated=flow.heat is not None,
-            solids=flow._solids,
-            level=self.level,
-            time=self._time,
-        )
-
-    def values(self, y: Floats) -> Floats:
-        values = np.zeros(self.layout.numbering.size)
-        for block, x, z in self.split(y):
-            unknowns = block.physical(x, z)
-            values[block.maps["pressure"][:, 0, 0]] = unknowns[:, block.unknowns.pressure.start]
-            for name, jet in block.unknowns.jets(unknowns).items():
-                values[block.maps[name]] = jet.value
-        return values + self._levels()
-
-    def state(self, y: Floats) -> State:
-        """A closed piece of the fluid has the mean pressure zero."""
-        part, boundary, numbering = self.layout.part, self.problem.boundary, self.layout.numbering
-        values = np.zeros(numbering.size)
-        reactions = Reactions(self.conditions, self.problem.flow.viscosity, self.problem.degree)
-        for (block, x, z), slivers in zip(self.split(y), self._slivers, strict=True):
-            terms = block.terms(x, z, self.level)
-            pressure = block.unknowns.whole_pressure(terms.unknowns, terms.parts["momentum"].value)
-            values[block.maps["pressure"][..., 0]] = pressure * ~block.solid[:, None]
-            for name in block.maps.keys() - {"pressure"}:
-                values[block.maps[name]] = terms.parts[name].value
-            reactions.add(block, terms, pressure, slivers)
-
-        pieces = boundary.piece_of(part.cells)
-        fluid = np.flatnonzero(pieces >= 0)
-        means, areas = numbering.indices("pressure", CELL, fluid)[:, 0, 0], part.mesh.areas[fluid]
-        sums = [np.bincount(pieces[fluid], w, len(boundary.anchors)) for w in (areas * values[means], areas)]
-        levels = np.where(
-            boundary.closed_pieces, -np.divide(*total(self.comm, sums)), self.conditions.given.pressure
-        )
-        values[means] += levels[pieces[fluid]]
-        values += self._levels(pressure=False)
-        totals = reactions.finish(self.comm, levels)
-        totals |= section_totals(self.comm, part, numbering, values, boundary.sections)
-        return State(self.comm, part, self.meaning(), values, totals, [block.spaces for block in self.blocks])
-
-    @cached_property
-    def _slivers(self) -> list[Slivers]:
-        return [Slivers(block, self.conditions) for block in self.blocks]
-
-    @cached_property
-    def _changing(self) -> list[str]:
-        """The data that must be sampled anew at each time."""
-        names = [name for name in ("force", "drag", "source", "buoyancy") if self._materials.varies(name)]
-        given = (
-            f for c in self.problem.flow._conditions.values() for f in (*c.value, c.temperature, c.heat_flux)
-        )
-        return names + ["boundary"] * data.varies(*given)
-
-    def _advance(
-        self, time: float | None, rate: float, pasts: list[dict[str, Jet]], *, projecting: bool
-    ) -> None:
-        changed = self._changing if time != self._time else []
-        self._time = np.nan  # until all the data of the new time is in
-        if "boundary" in changed:
-            self.conditions.sample(time)
-        with together(self.comm):
-            for block, past in zip(self.blocks, pasts, strict=True):
-                block.advance(time, changed, rate, past, projecting)
-        self._time = time
-
-    def _relative(self, values: Floats) -> Floats:
-        return values - self._levels()
-
-    def _levels(self, *, pressure: bool = True) -> Floats:
-        """The unknowns of the constants that y lacks."""
-        numbering, mesh = self.layout.numbering, self.layout.part.mesh
-        levels, cells = np.zeros(numbering.size), np.arange(mesh.n_cells)
-        levels[numbering.indices("pressure", CELL, cells)[..., 0]] = pressure * self.conditions.given.pressure
-        if "temperature" in numbering.fields:
-            levels[numbering.spans["temperature"]] = self.conditions.temperature_level
-            levels[numbering.indices("temperature", CELL, cells)[..., 1:]] = 0
-        return levels
+def _slots(layout: Layout, maps: dict[str, Ints], on_edges: int) -> Ints:
+    kept = [maps[name][:, : 1 if name == "pressure" else on_edges] for name in layout.spans]
+    return layout.slots[np.hstack([indices.reshape(len(indices), -1) for indices in kept])]

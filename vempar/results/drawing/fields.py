@@ -16,11 +16,12 @@ from scipy.ndimage import distance_transform_edt
 
 from vempar.arrays import Bools, Floats
 from vempar.assembly.state import Meaning
+from vempar.problem.labels import label_of
 from vempar.results.drawing import streamlines
 from vempar.results.drawing.frame import Frame, Panel, key_axes
 from vempar.results.drawing.page import full_digits
 
-COLOURS = {"speed": "viridis", "stress": "RdYlBu_r", "vorticity": "RdBu_r", "temperature": "inferno"}
+COLOURS = {"speed": "viridis", "stress": "RdYlBu_r", "vorticity": "RdBu_r"}
 # What a solve leaves of the flow's scale, and round-off of a field's own level.
 _NOISE, _ROUND_OFF = 1e-8, 1e-11
 
@@ -63,15 +64,17 @@ def field_figures(
     if fluid.any():
         flow = {name: np.where(fluid[..., None], values, np.nan) for name, values in fields.items()}
         yield from _flow_figures(FieldPainter(frame, fluid), frame, meaning, flow)
-    if "temperature" in fields:
-        temperature = fields["temperature"][..., 0]
-        figure, [panel] = frame.page(["Temperature"], show_solids=False)
-        # A small hot body is what the picture is about, so no peak is left out.
-        limits = colour_range(np.array([np.nanmin(temperature), np.nanmax(temperature)]))
-        FieldPainter(frame, np.isfinite(temperature)).paint(
-            panel, temperature, limits, COLOURS["temperature"]
+    for name in meaning.scalars:
+        label = label_of(name)
+        values = (
+            fields[name][..., 0] if label.enters_solids else np.where(fluid, fields[name][..., 0], np.nan)
         )
-        yield "temperature", figure
+        if np.isfinite(values).any():
+            figure, [panel] = frame.page([label.title], show_solids=not label.enters_solids)
+            # A small source is what the picture is about, so no peak is left out.
+            limits = colour_range(np.array([np.nanmin(values), np.nanmax(values)]))
+            FieldPainter(frame, np.isfinite(values)).paint(panel, values, limits, label.colours)
+            yield label.picture, figure
 
 
 def _flow_figures(

@@ -11,6 +11,7 @@ from matplotlib import colormaps, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
 from vempar.arrays import Floats
+from vempar.problem.labels import enters_solids, label_of
 from vempar.results.drawing.fields import COLOURS, ColourRange, FieldPainter, colour_range, symmetric
 from vempar.results.drawing.frame import Frame
 from vempar.results.drawing.page import ALARM, rendered
@@ -28,15 +29,18 @@ def save_film(
 ) -> None:
     """Each of the `shots` (ny, nx) is the named field less `level`, with NaN where there is none."""
     limits, painter = film_range(name, shots, level), FieldPainter(frame, np.isfinite(shots[0]))
-    figure, [panel] = frame.page([name.capitalize()], show_solids=name != "temperature")
-    image = painter.paint(panel, np.full(shots[0].shape, level), limits, COLOURS[name])
+    title, colours = "Vorticity", COLOURS["vorticity"]
+    if name != "vorticity":
+        title, colours = label_of(name).title, label_of(name).colours
+    figure, [panel] = frame.page([title], show_solids=not enters_solids(name))
+    image = painter.paint(panel, np.full(shots[0].shape, level), limits, colours)
     figure.set_dpi(_DOTS_PER_INCH)
     pages = []
     for grey in (0, 255):
         image.set_data(np.full((2, 2, 3), grey, np.uint8))
         pages.append(rendered(figure))
     is_field = np.subtract(*(np.asarray(page.convert("L"), dtype=int) for page in pages[::-1])) > 160
-    palette, mask = _palette(COLOURS[name]), Image.fromarray(is_field)
+    palette, mask = _palette(colours), Image.fromarray(is_field)
     page = Image.blend(pages[0], pages[1], 0.5).quantize(palette=palette, dither=Image.Dither.NONE)
 
     (left, bottom), (right, top) = np.rint(panel.axes.transData.transform([frame.low, frame.high])).astype(

@@ -77,7 +77,7 @@ class Interface:
 
         # A sum of random tags tells one set of subdomains from another.
         tags = np.random.default_rng(system.comm.rank).integers(2**40, size=shape[0]).astype(float)
-        keys = 2 * self._summed(members.T @ tags) + self._held()
+        keys = 2 * self._summed(members.T @ tags) + self._held(fields[0])
         links = np.column_stack([chains[:, :-1].ravel(), chains[:, 1:].ravel()])
         links = links[shared[links].all(axis=1)]
         alike = keys[links[:, 0]] == keys[links[:, 1]]
@@ -141,9 +141,9 @@ class Interface:
         """Set each node's slots and position, and return the nodes (edges, k + 2) along each edge."""
         layout, mesh = self._system.layout, self._system.layout.part.mesh
         edges = np.arange(mesh.n_edges)
-        velocity = layout.slots[layout.numbering.along_edges("velocity", mesh, edges)[:, 0]]
-        self._nodes, chains = np.unique(velocity, return_inverse=True)
-        chains = chains.reshape(velocity.shape)
+        first = layout.slots[layout.numbering.along_edges(fields[0], mesh, edges)[:, 0]]
+        self._nodes, chains = np.unique(first, return_inverse=True)
+        chains = chains.reshape(first.shape)
         slots = layout.slots[np.hstack([layout.numbering.along_edges(name, mesh, edges) for name in fields])]
         self._slots = np.empty((len(self._nodes), slots.shape[1]), np.int64)
         self._slots[chains] = slots.swapaxes(1, 2)
@@ -157,13 +157,16 @@ class Interface:
         )
         return chains
 
-    def _held(self) -> Bools:
+    def _held(self, name: str) -> Bools:
         """Whether each node is a vertex of the boundary, or belongs to a solid."""
         held = np.zeros(len(self._system.layout.used))
         for block in self._system.blocks:
             contact = block.contact
-            held[block.slots[block.solid]] = 1
-            held[block.slots[contact.cells[contact.vertex_cells], 2 * contact.vertex_corners]] = 1
+            nodes = block.slots[:, block.unknowns.outer[name]].reshape(
+                len(block.slots), block.spaces.on_edges, -1
+            )
+            held[nodes[contact.solid]] = 1
+            held[nodes[contact.cells[contact.vertex_cells], contact.vertex_corners]] = 1
         return self._summed(held[self._nodes]) > 0
 
     def _summed(self, values: Any) -> Floats:

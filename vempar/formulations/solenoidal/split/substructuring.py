@@ -65,13 +65,17 @@ class Substructuring:
         self._cycle.serve(self._ksp)
         self._ksp.setFromOptions()
 
-    def set_up(self, jacobian: Any, penalties: Floats) -> None:
-        """`penalties` has one number for each of the rank's cells."""
+    def set_up(self, jacobian: Any, penalties: Floats | None) -> None:
+        """`penalties` has one number for each of the rank's cells, if the system has a pressure."""
         layout, interface, schur = self._system.layout, self._interface, self._schur
-        pressures = layout.first + layout.spans["pressure"].start
 
         def unknowns(part: Subdomain) -> Ints:
-            return np.concatenate([layout.used[part.interior], layout.used[part.rim], pressures + part.cells])
+            nodal = layout.used[np.append(part.interior, part.rim)]
+            return (
+                nodal
+                if penalties is None
+                else np.append(nodal, layout.first + layout.spans["pressure"].start + part.cells)
+            )
 
         self._release()
         if schur.assembled:
@@ -79,7 +83,7 @@ class Substructuring:
         for parts, blocks in submatrices(jacobian, interface.subdomains, unknowns):
             with together(layout.comm):
                 for part, block in zip(parts, blocks, strict=True):
-                    self._eliminate(part, block, penalties[part.cells])
+                    self._eliminate(part, block, np.zeros(0) if penalties is None else penalties[part.cells])
         schur.assemble()
         shared = index_set(layout.comm, layout.first + interface.places)
         with destroying(jacobian.createSubMatrix(shared, shared), shared) as (plain, _):
@@ -135,7 +139,7 @@ class Substructuring:
     def _eliminate(self, part: Subdomain, block: Any, penalties: Floats) -> None:
         """Factorise the interior, and add to the Schur complement all but the Jacobian's own entries."""
         layout, inner, size = self._system.layout, len(part.interior), len(part.interior) + len(part.rim)
-        penalty = block[:size, size:] @ (sparse.diags(penalties) @ block[size:, :size])
+        penalty = block[:size, size:] @ (block[size:, :size].multiply(penalties[:, None]).tocsr())
         block = block[:size, :size] + penalty
         interior = Interior(block, inner, self._interface.components)
         rim = self._interface.indices[part.rim]

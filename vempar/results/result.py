@@ -1,0 +1,53 @@
+"""A solution with all that its checkpoint holds, and the files that it makes. Users get a `Solution`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from vempar.arrays import Floats
+from vempar.files import file_name
+from vempar.results import walls
+from vempar.results.checkpoint import FINISHED
+from vempar.results.fields import Fields
+from vempar.results.frames import HISTORY
+from vempar.results.output import Output
+from vempar.results.pictures import pictures
+from vempar.results.report import Report
+from vempar.results.views import choose_views
+from vempar.results.vtu import vtu_text
+
+
+@dataclass
+class Result:
+    fields: Fields
+    record: dict[str, Any]
+    arrays: dict[str, Any]
+    report: Report
+    past: Sequence[Floats] = ()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.record.setdefault("summary", {})
+
+    def stage_fields(self, output: Output) -> None:
+        fields, arrays = self.fields, self.arrays
+        cell_data = {name.removeprefix("cell_"): arrays[name] for name in arrays if name.startswith("cell_")}
+        output.text("solution.vtu", vtu_text(fields, cell_data, self.report.subdivide))
+        for name, line in self.report.lines.items():
+            output.line(name, line, fields)
+        for index, name in enumerate(self.summary.get("walls", {})):
+            output.table(f"wall-{file_name(name)}.csv", walls.COLUMNS, arrays[f"wall_{index}"])
+        if "history" in arrays:
+            output.table(HISTORY, self.record["clock"]["columns"], arrays["history"])
+        if self.report.pictures:
+            output.pictures(pictures(fields, self.record, arrays, choose_views(fields, self.record, None)))
+
+    def stage_record(self, output: Output) -> None:
+        self.record["files"] = list(dict.fromkeys([*self.record.get("files", ()), *output.names]))
+        self.stage_checkpoint(output, FINISHED)
+        output.json("summary.json", self.summary)
+
+    def stage_checkpoint(self, output: Output, name: str) -> None:
+        output.checkpoint(name, self.fields.mesh, self.fields.state, self.record, self.arrays, self.past)
