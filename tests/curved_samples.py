@@ -6,6 +6,7 @@ from mesh_samples import mesh_of, moved
 from vempar.arrays import cross
 from vempar.mesh.arcs import ARC_NODES, _circle_offsets, _turns, arc_offsets, arc_slopes
 from vempar.mesh.curves import bend
+from vempar.mesh.polygons import altered, chords_and_arcs
 
 
 def radius(points):
@@ -41,7 +42,7 @@ def with_sides(mesh):
     outer = np.flatnonzero(mesh.on_boundary)
     nx, ny = (mesh.edge_normals * np.where(mesh.edge_cells[:, :1] >= 0, 1, -1))[outer].T
     sides = {"left": nx < -0.9, "right": nx > 0.9, "bottom": ny < -0.9, "top": ny > 0.9}
-    return mesh._with(boundaries={name: mesh.edges[outer[mask]] for name, mask in sides.items()})
+    return altered(mesh, boundaries={name: mesh.edges[outer[mask]] for name, mask in sides.items()})
 
 
 def sector(square):
@@ -56,7 +57,7 @@ def round_sector(square):
 
 def curve_points(mesh, edges, fractions=(0, 0.07, 0.31, 0.5, 0.77, 1)):
     """(edges, fractions, 2)"""
-    chords, arcs = mesh._curves(edges)
+    chords, arcs = chords_and_arcs(mesh, edges)
     straight = mesh.points[mesh.edges[edges, :1]] + np.array(fractions)[:, None] * chords[:, None]
     return straight + arc_offsets(arcs, fractions)
 
@@ -65,7 +66,7 @@ def true_area(mesh):
     """The area within the curved boundary, by Green's formula."""
     nodes, weights = np.polynomial.legendre.leggauss(10)
     edges, fractions = np.flatnonzero(mesh.on_boundary), (nodes + 1) / 2
-    chords, arcs = mesh._curves(edges)
+    chords, arcs = chords_and_arcs(mesh, edges)
     swept = cross(curve_points(mesh, edges, fractions), chords[:, None] + arc_slopes(arcs, fractions))
     return np.where(mesh.edge_cells[edges, 0] >= 0, 1, -1) @ swept @ weights / 4
 

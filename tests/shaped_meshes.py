@@ -3,10 +3,11 @@
 import numpy as np
 
 from vempar.mesh import from_cells, quads
+from vempar.mesh.polygons import altered
 
 
 def moved(mesh, move):
-    return mesh._with(points=move(mesh.points))
+    return altered(mesh, points=move(mesh.points))
 
 
 def graded(n, strength=1.5):
@@ -38,7 +39,7 @@ def ring(layers):
 def with_line(mesh, name, test):
     """The mesh with an inner curve: the edges at whose midpoints the test of x and y holds."""
     edges = np.flatnonzero(test(*mesh.edge_midpoints.T) & ~mesh.on_boundary)
-    return mesh._with(interfaces={name: mesh.edges[edges]})
+    return altered(mesh, interfaces={name: mesh.edges[edges]})
 
 
 def rates(errors):

@@ -1,6 +1,8 @@
 """Each layer imports only from those before it, and PETSc and MPI stay where they belong."""
 
 import ast
+import graphlib
+import re
 
 import pytest
 from support import ROOT
@@ -44,3 +46,29 @@ def test_imports_follow_the_layers(layer):
     names = list(imports(layer))
     assert not {name[1] for name in names if name[0] == "vempar" and len(name) > 1} & later
     assert all(layer in LIBRARIES.get(name[0], {layer}) for name in names)
+
+
+def test_no_modules_import_each_other():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in ROOT.glob("vempar/**/*.py")
+    }
+
+    def needs(path):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                for alias in node.names:
+                    member = f"{node.module}.{alias.name}"
+                    yield member if member in modules else node.module
+
+    graphlib.TopologicalSorter({name: set(needs(path)) for name, path in modules.items()}).prepare()
+
+
+def test_few_files_name_the_temperature():
+    """A scalar is wired in by its declaration, so the machinery need not know which it has."""
+    paths = [
+        p
+        for p in ROOT.glob("vempar/**/*.py")
+        if p.parts[len(ROOT.parts) + 1] not in ("case", "cli", "problem")
+    ]
+    assert sum(bool(re.search("temperature|heated", p.read_text("utf-8"), re.I)) for p in paths) <= 12

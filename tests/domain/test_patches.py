@@ -7,6 +7,7 @@ from vempar import Flow, Pressure, Region, Report, Velocity, solve
 from vempar.domain.assignment import Assignment
 from vempar.domain.preparation import prepare
 from vempar.mesh import Box, Circle, from_shapes, quads, refine
+from vempar.mesh.polygons import altered
 from vempar.problem.flow import physics_of
 
 SQUARE = {"tank": Box(0, 1, 0, 1)}
@@ -125,5 +126,5 @@ def test_the_sides_of_a_box_region_are_no_open_curves():
 
 def test_a_checkpoint_of_the_unfitted_mesh_restarts(tmp_path):
     mesh, flow = from_shapes(SQUARE, 0.3), flow_with(patch="y < 1e-9 and abs(x - 0.5) < 0.2")
-    solve(mesh._with(adjustable=False), flow, output=tmp_path, report=Report(pictures=False))
+    solve(altered(mesh, adjustable=False), flow, output=tmp_path, report=Report(pictures=False))
     assert solve(mesh, flow, restart=tmp_path).mesh.fingerprint == mesh.fingerprint

@@ -6,6 +6,7 @@ import pytest
 from vempar import Adapt, Flow, Heat, Region, Report, Velocity, solve
 from vempar.domain.preparation import prepare
 from vempar.mesh import Box, Circle, dual, from_shapes, refine
+from vempar.mesh.polygons import altered
 from vempar.problem.flow import physics_of
 
 DISC = {"vessel": Circle(0, 0, 2), "heater": Circle(0, 0, 1, region=True)}
@@ -57,7 +58,7 @@ def test_the_area_stays_true_and_the_arcs_stay_on_the_circle(heater, true_area):
 
 
 def test_a_given_mesh_is_kept_and_warned_of():
-    mesh = from_shapes(DISC, 0.5)._with(adjustable=False)
+    mesh = altered(from_shapes(DISC, 0.5), adjustable=False)
     solution = solve(mesh, heated(source=1))
     assert solution.mesh.fingerprint == mesh.fingerprint
     assert any("area is 1.2 % off" in warning for warning in solution.summary["warnings"])

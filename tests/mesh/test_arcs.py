@@ -7,6 +7,7 @@ from curved_samples import circular_arcs
 from vempar import InputError
 from vempar.mesh import quads
 from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes
+from vempar.mesh.polygons import altered, scaled_mesh, submesh
 
 
 def on_unit_circle(angles):
@@ -34,7 +35,8 @@ LOPSIDED = (ARC_NODES**2 * (1 - ARC_NODES))[None, :, None] * [0, 0.1]
 
 def dressed():
     """Four squares, whose points are numbered row by row."""
-    return quads(2)._with(
+    return altered(
+        quads(2),
         regions={"top": [3, 2]},
         interfaces={"middle": [[5, 4], [3, 4]]},
         arcs=([[8, 7]], LOPSIDED),
@@ -44,7 +46,7 @@ def dressed():
 
 
 def test_a_mesh_keeps_its_data_by_edge_and_cell():
-    mesh = dressed()._scaled(2)
+    mesh = scaled_mesh(dressed(), 2)
     assert mesh.area == 4
     assert mesh.regions["top"].tolist() == [2, 3]
     assert mesh.edges[mesh.interfaces["middle"]].tolist() == [[3, 4], [4, 5]]
@@ -56,11 +58,11 @@ def test_a_mesh_keeps_its_data_by_edge_and_cell():
 
 def test_a_subset_keeps_regions_and_arcs():
     mesh = dressed()
-    part, _, edges = mesh._subset(np.array([3, 0]))
+    part, _, edges = submesh(mesh, np.array([3, 0]))
     assert part.regions["top"].tolist() == [0]
     assert np.array_equal(edges[part.curved_edges], mesh.curved_edges)
     assert np.array_equal(part.arcs, mesh.arcs)
-    assert mesh._subset(np.array([0]))[0].arcs.shape == (0, 9, 2)
+    assert submesh(mesh, np.array([0]))[0].arcs.shape == (0, 9, 2)
 
 
 @pytest.mark.parametrize(
@@ -77,4 +79,4 @@ def test_a_subset_keeps_regions_and_arcs():
 )
 def test_data_that_does_not_fit_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
-        quads(2)._with(**changes)
+        altered(quads(2), **changes)

@@ -18,6 +18,7 @@ from mesh_samples import assert_simple_cells, chevrons, mesh_of, moved
 from vempar import InputError
 from vempar.mesh import quads, refine, triangles, voronoi
 from vempar.mesh.locate import locate
+from vempar.mesh.polygons import altered, chords_and_arcs, submesh
 from vempar.mesh.refinement import refine_with_parents
 
 SQUARES = {"voronoi": lambda: voronoi(60, seed=3), "chevrons": lambda: chevrons(6)}
@@ -45,7 +46,7 @@ def test_arcs_lie_on_the_curve_and_nothing_else_changes(square):
 def test_bending_is_blind_to_units_and_place(scale, shift):
     mesh = ring([1, 2], 24)
     mesh = bent(moved(mesh, shift + scale * mesh.points), inner=lambda p: radius(p - shift) ** 2 - scale**2)
-    expected = round_ring([1, 2], 24)._curves(mesh.curved_edges)[1]
+    expected = chords_and_arcs(round_ring([1, 2], 24), mesh.curved_edges)[1]
     assert np.abs(mesh.arcs / scale - expected).max() < 1e-14 + 1e-15 * shift
 
 
@@ -131,7 +132,8 @@ def test_refinement_keeps_curves_and_all_other_data(square):
     random, mesh = np.random.default_rng(0), round_sector(square())
     inside = radius(mesh.centroids) < 1.5
     border = ~mesh.on_boundary & (inside[mesh.edge_cells].sum(axis=1) == 1)
-    mesh = mesh._with(
+    mesh = altered(
+        mesh,
         regions={"in": np.flatnonzero(inside)},
         interfaces={"border": mesh.edges[border]},
         periodic=[("top", "bottom")],
@@ -153,7 +155,7 @@ def test_even_quarter_circles_refine_to_round_off():
     mesh = ring([1, 3], 4)
     pairs = mesh.edges[mesh.boundaries["inner"]]
     start, end = mesh.points[pairs.T]
-    mesh = mesh._with(arcs=(pairs, circular_arcs(start, (start + end) / np.sqrt(2), end)))
+    mesh = altered(mesh, arcs=(pairs, circular_arcs(start, (start + end) / np.sqrt(2), end)))
     assert off_circle(refine(refine(refine(mesh))), "inner", 1) < 2e-15
 
 
@@ -240,11 +242,11 @@ def test_points_up_to_the_true_wall_are_found(square):
 def test_parts_of_a_mesh_find_what_the_whole_finds():
     mesh = ring([1, 2, 3], 8)
     mesh = bent(
-        mesh._with(interfaces={"a": 8 + mesh.edges[mesh.boundaries["inner"]]}), a=lambda p: radius(p) - 2
+        altered(mesh, interfaces={"a": 8 + mesh.edges[mesh.boundaries["inner"]]}), a=lambda p: radius(p) - 2
     )
     points = np.random.default_rng(0).uniform(-3, 3, (2000, 2))
     parts = [
-        np.add(np.stack(locate(mesh._subset(first + np.arange(8))[0], points)).T, [0, first])
+        np.add(np.stack(locate(submesh(mesh, first + np.arange(8))[0], points)).T, [0, first])
         for first in (0, 8)
     ]
     assert sorted(np.concatenate(parts).tolist()) == sorted(np.stack(locate(mesh, points)).T.tolist())

@@ -12,6 +12,7 @@ from vempar.mesh import quads, refine, triangles, voronoi
 from vempar.mesh.chains import chains
 from vempar.mesh.cutting import cut
 from vempar.mesh.locate import locate
+from vempar.mesh.polygons import altered, submesh
 
 MESHES = {"voronoi": lambda: voronoi(60), "chevrons": lambda: chevrons(5), "triangles": lambda: triangles(5)}
 every_mesh = pytest.mark.parametrize("make", MESHES.values(), ids=MESHES)
@@ -19,7 +20,9 @@ every_mesh = pytest.mark.parametrize("make", MESHES.values(), ids=MESHES)
 
 def grid(*paths):
     """4 × 4 squares with the interface `a` along these paths. Point (i, j) has the number 5 j + i."""
-    return quads(4)._with(interfaces={"a": np.concatenate([np.column_stack([p[:-1], p[1:]]) for p in paths])})
+    return altered(
+        quads(4), interfaces={"a": np.concatenate([np.column_stack([p[:-1], p[1:]]) for p in paths])}
+    )
 
 
 def pieces(mesh):
@@ -62,8 +65,8 @@ def test_random_cuts(make, seed):
     old, random = make(), np.random.default_rng(seed)
     inner = np.flatnonzero(~old.on_boundary)
     wall, section = (inner[random.random(len(inner)) < 0.1 * (1 + seed)] for _ in range(2))
-    old = old._with(
-        interfaces={"wall": old.edges[wall], "section": old.edges[section]}, regions={"r": [1, 5]}
+    old = altered(
+        old, interfaces={"wall": old.edges[wall], "section": old.edges[section]}, regions={"r": [1, 5]}
     )
     mesh = cut(old, ["wall"])
     assert np.array_equal(mesh.points[: old.n_points], old.points)
@@ -89,14 +92,14 @@ def test_random_cuts(make, seed):
         assert length(new, new.boundaries.get("section", [])) == pytest.approx(2 * shared)
     found, cells = locate(mesh, old.edge_midpoints[wall])
     assert np.array_equal(cells[np.lexsort((cells, found))], np.sort(old.edge_cells[wall]).ravel())
-    part, _, edges = mesh._subset(np.arange(0, mesh.n_cells, 2))
+    part, _, edges = submesh(mesh, np.arange(0, mesh.n_cells, 2))
     assert np.array_equal(part.edge_midpoints, mesh.edge_midpoints[edges])
 
 
 def ring_with_arc(count):
     mesh = ring([1, 2, 3], 24)
     pairs = 24 + np.column_stack([np.arange(count), np.arange(1, count + 1) % 24])
-    return bent(mesh._with(interfaces={"a": pairs}), a=lambda p: radius(p) - 2)
+    return bent(altered(mesh, interfaces={"a": pairs}), a=lambda p: radius(p) - 2)
 
 
 @pytest.mark.parametrize("count", [1, 5, 24])

@@ -5,6 +5,7 @@ from mesh_samples import U_SHAPE, chevrons, moved, one_cell, random_polygon, spi
 
 from vempar.mesh.generate.generators import voronoi
 from vempar.mesh.locate import locate
+from vempar.mesh.polygons import cells_of_corners
 
 
 def pairs(points, cells):
@@ -35,8 +36,8 @@ def test_points_level_with_vertices():
 def test_vertices_and_midpoints_are_in_all_their_cells(make, scale, shift):
     mesh = make()
     mesh = moved(mesh, shift + scale * mesh.points)
-    assert pairs(*locate(mesh, mesh.points)) == pairs(mesh.vertices, mesh._corner_cells)
-    assert pairs(*locate(mesh, mesh.edge_midpoints)) == pairs(mesh.cell_edges, mesh._corner_cells)
+    assert pairs(*locate(mesh, mesh.points)) == pairs(mesh.vertices, cells_of_corners(mesh))
+    assert pairs(*locate(mesh, mesh.edge_midpoints)) == pairs(mesh.cell_edges, cells_of_corners(mesh))
 
 
 def test_each_inner_point_has_one_cell():

@@ -10,6 +10,7 @@ from vempar.mesh import quads, refine, voronoi
 from vempar.mesh.cutting import cut
 from vempar.mesh.locate import locate
 from vempar.mesh.periodic import identify, match_sides
+from vempar.mesh.polygons import altered, submesh
 
 ACROSS, UP = ("left", "right"), ("bottom", "top")
 MESHES = {
@@ -41,7 +42,9 @@ def assert_translates(mesh, names, shift, tolerance=1e-12):
 def shuffled(mesh, random):
     order = random.permutation(mesh.n_points)
     names = {name: order[mesh.edges[edges]] for name, edges in mesh.boundaries.items()}
-    return mesh._with(points=mesh.points[np.argsort(order)], vertices=order[mesh.vertices], boundaries=names)
+    return altered(
+        mesh, points=mesh.points[np.argsort(order)], vertices=order[mesh.vertices], boundaries=names
+    )
 
 
 def two_columns(left, right, **data):
@@ -59,7 +62,7 @@ def heights(mesh, name):
 def test_a_slanted_cell_becomes_a_torus_and_stays_one(make, seed):
     random, lattice = np.random.default_rng(seed), np.array([[1, 0.3], [-0.6, 1.2]])
     mesh = shuffled(make(seed), random)
-    mesh = moved(mesh, mesh.points @ lattice)._with(regions={"a": [0, 3]})
+    mesh = altered(moved(mesh, mesh.points @ lattice), regions={"a": [0, 3]})
     for _ in range(3):
         old, mesh = mesh, matched(mesh, ACROSS, UP)
         assert matched(mesh, UP, ACROSS[::-1]) is mesh
@@ -113,7 +116,7 @@ def test_one_cell_is_a_torus():
 def test_sides_in_pieces_with_six_digits():
     whole = refine(quads(5), [0, 5, 19])
     kept = np.flatnonzero(np.abs(whole.centroids - 0.5) @ [-1, 3] > -0.2)
-    mesh = with_sides(whole._subset(kept)[0])
+    mesh = with_sides(submesh(whole, kept)[0])
     x = mesh.edge_midpoints[:, 0]
     mesh.boundaries = {"left": np.flatnonzero(x == 0), "right": np.flatnonzero(x == 1)}
     turn = np.array([[np.cos(0.5), np.sin(0.5)], [-np.sin(0.5), np.cos(0.5)]])
@@ -152,7 +155,7 @@ def test_sides_match_again_after_very_fine_refinement():
 
 
 def test_a_wall_may_stand_on_a_periodic_side():
-    mesh = refine(quads(4)._with(interfaces={"fin": [[10, 11]]}), [7])
+    mesh = refine(altered(quads(4), interfaces={"fin": [[10, 11]]}), [7])
     mesh = matched(cut(mesh, ["fin"]), ACROSS)
     assert_translates(mesh, ACROSS, [1, 0])
     foot = (mesh.points == [0, 0.5]).all(axis=1)
@@ -181,7 +184,7 @@ def barrel():
     [
         (lambda: quads(3), ("left", "top"), "no translation"),
         (lambda: quads(3), ("left", "left"), "they share edges"),
-        (lambda: quads(1)._with(boundaries={"left": [[0, 2]], "right": []}), ACROSS, "one has no edges"),
+        (lambda: altered(quads(1), boundaries={"left": [[0, 2]], "right": []}), ACROSS, "one has no edges"),
         (lambda: moved(quads(1), [[0, 0], [1, 0], [0, 1], [1, 1.001]]), ACROSS, "no translation"),
         (lambda: ring([1, 2], 8), ("inner", "outer"), "no translation"),
         (dented, ACROSS, r"no translation .* at \([01.]+, 0.5\)"),

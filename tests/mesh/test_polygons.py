@@ -14,6 +14,7 @@ from mesh_samples import (
 from vempar.arrays import cross
 from vempar.errors import InputError
 from vempar.mesh.generate.generators import voronoi
+from vempar.mesh.polygons import submesh
 
 POINTS = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0.5]]
 CELLS = [[0, 1, 2, 3], [1, 4, 2]]
@@ -62,7 +63,7 @@ def test_edge_cells_lie_left_and_right():
 
 def test_a_subset_keeps_the_orientation_of_its_edges():
     mesh, cells = chevrons(4), np.array([9, 2, 3, 14])
-    part, points, edges = mesh._subset(cells)
+    part, points, edges = submesh(mesh, cells)
     np.testing.assert_array_equal(points[part.edges], mesh.edges[edges])
     np.testing.assert_array_equal(part.centroids, mesh.centroids[cells])
 

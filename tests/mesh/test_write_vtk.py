@@ -8,6 +8,7 @@ from curved_samples import circular_arcs
 import vempar
 from vempar.mesh import from_cells, quads, read, write
 from vempar.mesh.cutting import cut
+from vempar.mesh.polygons import altered
 
 POINTS = [(0, 0), (3, 0), (3, 2), (2, 2), (2, 1), (1, 1), (1, 2), (0, 2), (3, 3), (0, 3)]
 # No vertex sees all of the U. The T is seen from a vertex, but not from its first.
@@ -45,7 +46,8 @@ def rich_mesh():
     grid = quads(4)
     bottom = grid.edges[grid.boundaries["bottom"]]
     start, end = grid.points[bottom].transpose(1, 0, 2)
-    return grid._with(
+    return altered(
+        grid,
         interfaces={"plate": [[7, 12], [12, 17]], "top": [[17, 22]]},
         regions={"low é": range(8), "3": range(8), "corner": [0, 15]},
         arcs=(bottom, circular_arcs(start, 0.4 * start + 0.6 * end - [0, 0.02], end)),
@@ -145,7 +147,7 @@ def test_a_scaled_mesh_keeps_its_names_and_warns_of_its_arcs(tmp_path):
 @pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".msh"])
 @pytest.mark.parametrize("plate", [[[7, 12]], [[2, 7]], [[7, 12], [12, 13], [13, 8]]])
 def test_a_cut_stays_open(tmp_path, suffix, plate):
-    mesh = cut(quads(4)._with(interfaces={"plate": plate}), ["plate"])
+    mesh = cut(altered(quads(4), interfaces={"plate": plate}), ["plate"])
     suffix = ".vtu" if mesh.cell_sizes.max() > 4 else suffix
     write(mesh, tmp_path / f"a{suffix}")
     back = read(tmp_path / f"a{suffix}")

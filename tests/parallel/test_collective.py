@@ -9,6 +9,7 @@ from flows import BOX, both_formulations, cavity, channel, kovasznay
 import vempar
 from vempar import ConvergenceError, Flow, InputError, Report, Solver, Time, Velocity
 from vempar.elements.unknowns import paper_fields
+from vempar.mesh.polygons import altered
 from vempar.parallel.comm import world
 from vempar.parallel.exchange import blocks_in_order, look_up
 from vempar.parallel.numbering import Numbering
@@ -104,7 +105,7 @@ def test_adaptation_does_not_depend_on_the_ranks(alone, formulation):
 def test_an_inner_curve_along_the_partitions_border_is_counted_once(formulation):
     mesh = vempar.mesh.quads((6, 1), (0, 6, 0, 1))
     inner = mesh.edges[~mesh.on_boundary]
-    mesh = mesh._with(interfaces={f"cut{index}": [edge] for index, edge in enumerate(inner)})
+    mesh = altered(mesh, interfaces={f"cut{index}": [edge] for index, edge in enumerate(inner)})
     report = Report(fluxes=list(mesh.interfaces))
     solution = vempar.solve(mesh, channel(convection=False), degree=2, formulation=formulation, report=report)
     assert list(solution.summary["fluxes"].values()) == pytest.approx([2 / 3] * 5)

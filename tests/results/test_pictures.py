@@ -17,6 +17,7 @@ from vempar.cli.program import main
 from vempar.mesh import Box, Circle, Mesh, from_shapes, quads
 from vempar.mesh.generate.source import from_source
 from vempar.mesh.locate import locate
+from vempar.mesh.polygons import altered
 from vempar.results.drawing import page
 from vempar.results.drawing.curves import history_figure, wall_figure
 from vempar.results.drawing.fields import colour_range
@@ -199,7 +200,7 @@ def test_streamlines_round_a_hole(formula, drawn, tmp_path):
 def test_solids_baffles_and_the_temperature(drawn, tmp_path):
     mesh = quads((12, 4), (0, 3, 0, 1))
     x, y = mesh.edge_midpoints.T
-    mesh = mesh._with(interfaces={"baffle": mesh.edges[np.isclose(x, 2) & (y < 0.5)]})
+    mesh = altered(mesh, interfaces={"baffle": mesh.edges[np.isclose(x, 2) & (y < 0.5)]})
     boundary = {"left": Inflow(1, temperature=0), "right": Pressure(0), "baffle": WALL, "rest": WALL}
     block = Region(where="0.5 < x < 1 and y < 0.5", solid=True, source=10)
     solution = vempar.solve(mesh, Flow(1, boundary, heat=Heat(1), regions={"block": block}))

@@ -21,6 +21,7 @@ from vempar import (
     Velocity,
 )
 from vempar.mesh import quads, voronoi
+from vempar.mesh.polygons import altered
 
 WALL = Velocity(0, 0)
 CHANNEL = voronoi(40, (0, 2, 0, 1))
@@ -223,7 +224,7 @@ def test_the_stream_function_is_level_round_a_hole():
 @pytest.mark.parametrize("formulation", ["solenoidal", "mixed"])
 def test_a_region_replaces_the_general_data(formulation, tmp_path):
     mesh = quads((8, 4), (0, 2, 0, 1))
-    mesh = mesh._with(regions={"plug": np.flatnonzero(mesh.centroids[:, 0] < 0.5)})
+    mesh = altered(mesh, regions={"plug": np.flatnonzero(mesh.centroids[:, 0] < 0.5)})
     regions = {"plug": Region(drag=10), "pump": Region(where="x > 1.5", drag=0, force=(6, 0))}
     flow = Flow(1, {"rest": Velocity(1, 0)}, drag=2, regions=regions, convection=False)
     solution = vempar.solve(
@@ -277,7 +278,7 @@ def test_the_mixed_formulation_refuses_what_it_lacks_and_notes_a_curve():
 
 
 def test_doubtful_boundaries_are_warned_of():
-    mesh = CHANNEL._with(periodic=[("left", "right")])
+    mesh = altered(CHANNEL, periodic=[("left", "right")])
     flow = Flow(1, {"top": Velocity(0, 0, where="0.5 < x < 1.5"), "rest": WALL})
     outside, unjoined, snapped = vempar.solve(mesh, flow).summary["warnings"]
     assert "outside the mesh's own boundary 'top'" in outside

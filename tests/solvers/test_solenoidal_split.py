@@ -21,6 +21,7 @@ from vempar import (
     Velocity,
 )
 from vempar.mesh import quads, triangles, voronoi
+from vempar.mesh.polygons import altered
 
 pytestmark = needs_petsc
 
@@ -34,7 +35,7 @@ HEATED_BLOCK = Flow(0.05, WARMED, heat=Heat(0.05), regions={"block": BLOCK})
 
 
 def turned(mesh):
-    return mesh._with(points=mesh.points @ np.array([[0.8, 0.6], [-0.6, 0.8]]))
+    return altered(mesh, points=mesh.points @ np.array([[0.8, 0.6], [-0.6, 0.8]]))
 
 
 def split(**petsc):

@@ -16,7 +16,7 @@ from vempar.mesh.generate.duals import dual
 from vempar.mesh.generate.filling import from_shapes
 from vempar.mesh.generate.source import from_source
 from vempar.mesh.geometry.shapes import Shape, Size
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, scaled_mesh
 from vempar.mesh.refinement import refine
 
 MESH_KEYS = ("source", "box", "size", "scale", "facets", "dual", "refine")
@@ -57,7 +57,7 @@ class MeshRecipe:
         else:
             mesh = from_shapes(self.source, self.size)
         if self.scale != 1:
-            mesh = mesh._scaled(self.scale)
+            mesh = scaled_mesh(mesh, self.scale)
         if self.shape_walls:
             mesh = self.shape_walls(mesh)
         notes = mesh.notes

@@ -15,7 +15,7 @@ from vempar.errors import InputError
 from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes
 from vempar.mesh.chains import chains
 from vempar.mesh.periodic import Twins, identify
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners, next_corners
 from vempar.problem import data
 from vempar.problem.equations import Physics
 
@@ -65,7 +65,7 @@ class Boundary:
         twins = identify(mesh, sides) if sides else None
         facing = facing_cells(mesh, twins)
         on_solid = ((facing >= 0) & is_solid[facing]).any(axis=1)
-        cells = mesh._corner_cells
+        cells = cells_of_corners(mesh)
         corners = np.flatnonzero(
             mesh.on_boundary[mesh.cell_edges] | (on_solid[mesh.cell_edges] & ~is_solid[cells])
         )
@@ -156,7 +156,7 @@ class Boundary:
     def _set_geometry(self, mesh: Mesh, corners: Ints, twins: Twins | None, curved: bool) -> None:
         self.edges, self.signs = mesh.cell_edges[corners], mesh.edge_signs[corners]
         self.outer = mesh.on_boundary[self.edges]
-        ends = mesh.vertices[np.column_stack([corners, mesh._next_corner[corners]])]
+        ends = mesh.vertices[np.column_stack([corners, next_corners(mesh)[corners]])]
         self.ends = ends if twins is None else twins.points[ends]
         self.vertices, places = np.unique(self.ends, return_inverse=True)
         self.corners = places.reshape(-1, 2)

@@ -18,7 +18,7 @@ from vempar.mesh.curves import bend
 from vempar.mesh.cutting import cut
 from vempar.mesh.patches import fit_patches
 from vempar.mesh.periodic import match_sides
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered
 from vempar.mesh.refinement.tips import graded_to_tips
 from vempar.problem import data
 from vempar.problem.conditions import Velocity, thermal_data
@@ -38,13 +38,13 @@ def prepare(mesh: Mesh, physics: Physics, *, curved: bool) -> Mesh:
         mesh = match_sides(mesh, groups[names[0]], groups[names[1]], names)
     if may_balance and not is_balanced(mesh):
         mesh = _with_true_areas(mesh, physics)
-    return mesh._with(adjustable=False) if mesh.adjustable else mesh
+    return altered(mesh, adjustable=False) if mesh.adjustable else mesh
 
 
 def with_curves(mesh: Mesh, physics: Physics, *, curved: bool) -> Mesh:
     """The mesh with an arc on each edge whose condition has a `curve`; or with none at all."""
     if not curved:
-        return mesh._with(arcs=None) if len(mesh.curved_edges) else mesh
+        return altered(mesh, arcs=None) if len(mesh.curved_edges) else mesh
     for name, condition in physics.boundary.items():
         if condition.curve is not None:
             key, edges = (
@@ -74,7 +74,7 @@ def _with_true_areas(mesh: Mesh, physics: Physics) -> Mesh:
         f"The data of {', '.join(map(repr, regions))} act on straight cells with the true area. The error "
         "that is left falls as the cube of the size on the curve, and the check's uncertainties leave it out."
     )
-    return balanced(mesh)._with(notes=tuple(dict.fromkeys([*mesh.notes, note])))
+    return altered(balanced(mesh), notes=tuple(dict.fromkeys([*mesh.notes, note])))
 
 
 def _is_assignable(mesh: Mesh, physics: Physics) -> bool:
@@ -121,4 +121,4 @@ def _with_regions(mesh: Mesh, physics: Physics) -> Mesh:
                 )
             holder[regions[name]] = index
     is_new = any(region.where is not None for region in physics.regions.values())
-    return mesh._with(regions=regions) if is_new else mesh
+    return altered(mesh, regions=regions) if is_new else mesh

@@ -8,7 +8,7 @@ from typing import Any
 
 from vempar.arrays import Floats, Ints
 from vempar.elements.basis import dimension
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_by_size
 
 _MATRIX_ENTRIES = 800_000
 
@@ -31,7 +31,7 @@ def cell_unknowns(sides: Any, degree: int) -> Any:
 
 def batches(mesh: Mesh, degree: int, growth: int = 1) -> Iterator[Batch]:
     """`growth` makes them so many times larger, for cells with smaller matrices."""
-    for cells, corners in mesh._groups():
+    for cells, corners in cells_by_size(mesh):
         count = min(max(growth * _MATRIX_ENTRIES // cell_unknowns(corners.shape[1], degree) ** 2, 1), 2048)
         for first in range(0, len(cells), count):
             part = corners[first : first + count]

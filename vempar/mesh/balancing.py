@@ -12,7 +12,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints, cross
 from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes
 from vempar.mesh.moving import displaced, marked_edges
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, chords_and_arcs
 
 # Each round mends what the last one left, since the area is not linear in the shifts.
 _ROUNDS = 4
@@ -34,7 +34,7 @@ def is_balanced(mesh: Mesh) -> bool:
 def sliver_areas(mesh: Mesh, edges: Ints) -> Floats:
     """What the cell to the left of each edge lacks, between the edge and its arc."""
     fractions, weights = np.polynomial.legendre.leggauss(len(ARC_NODES))
-    fractions, (chords, arcs) = (1 + fractions) / 2, mesh._curves(edges)
+    fractions, (chords, arcs) = (1 + fractions) / 2, chords_and_arcs(mesh, edges)
     heights = cross(arc_offsets(arcs, fractions), chords[:, None] + arc_slopes(arcs, fractions) / 2)
     return np.asarray(heights @ weights / 2)
 
@@ -60,7 +60,7 @@ def balanced(mesh: Mesh) -> Mesh:
         gains = (signs[..., None] * normals).mean(axis=1)
         shifts = np.zeros_like(mesh.points)
         shifts[vertices] = gains * (lacking / (gains**2).sum(axis=1))[:, None]
-        mesh = displaced(mesh, shifts)._with(arcs=_arcs_after(mesh, shifts))
+        mesh = altered(displaced(mesh, shifts), arcs=_arcs_after(mesh, shifts))
     return mesh
 
 
@@ -72,7 +72,7 @@ def on_curves(mesh: Mesh) -> Mesh:
     shifts[mesh.edges[mesh.curved_edges]] = mesh.arcs[:, [0, -1]]
     ends, arcs = _arcs_after(mesh, shifts)
     arcs[:, [0, -1]] = 0
-    return displaced(mesh, shifts)._with(arcs=(ends, arcs))
+    return altered(displaced(mesh, shifts), arcs=(ends, arcs))
 
 
 def _arcs_after(mesh: Mesh, shifts: Floats) -> tuple[Ints, Floats]:

@@ -11,7 +11,7 @@ from vempar.arrays import Bools, Floats, Ints, cross
 from vempar.errors import InputError, place
 from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes, curve_offsets, even_fractions
 from vempar.mesh.moving import marked_edges, slid, spoilt_cells
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, chords_and_arcs
 from vempar.mesh.roots import nearest_roots
 
 Level: TypeAlias = Callable[[Floats], Floats]
@@ -44,7 +44,7 @@ def bend(mesh: Mesh, edges: Ints, level: Level, key: str) -> Mesh:
         arcs = _fitted_arcs(mesh, edges, level, key)
     others = ~np.isin(mesh.curved_edges, edges)
     pairs = mesh.edges[np.concatenate([mesh.curved_edges[others], edges])]
-    return mesh._with(arcs=(pairs, np.concatenate([mesh.arcs[others], arcs])))
+    return altered(mesh, arcs=(pairs, np.concatenate([mesh.arcs[others], arcs])))
 
 
 def _with_vertices_on_curve(mesh: Mesh, edges: Ints, level: Level, key: str) -> Mesh:
@@ -61,7 +61,7 @@ def _with_vertices_on_curve(mesh: Mesh, edges: Ints, level: Level, key: str) -> 
 
     gradients = _unit(rises[:, :2] - rises[:, 2:])
     # At a sharp tip the gradient may lead past the curve, and the line between the two edges does not.
-    tangents, bisectors = _unit(mesh._curves(edges)[0]), np.zeros_like(old)
+    tangents, bisectors = _unit(chords_and_arcs(mesh, edges)[0]), np.zeros_like(old)
     np.add.at(bisectors, node, np.stack([tangents, -tangents], axis=1).reshape(-1, 2))
     directions = np.nan_to_num(np.stack([gradients, _unit(bisectors)], axis=1))
     moves = _moves(level, old[:, None], _FARTHEST_VERTEX * sizes[:, None, None] * directions)
@@ -91,7 +91,7 @@ def _keep_on_other_edges(
     is_other[edges] = False
     others, end = np.nonzero(np.isin(mesh.edges, moved) & is_other[:, None])
     vertices = mesh.edges[others, end]
-    chords, arcs = mesh._curves(others)
+    chords, arcs = chords_and_arcs(mesh, others)
     crossing = np.abs(cross(mesh.edge_normals[others], normals[np.searchsorted(moved, vertices)])) > _CROSSING
     reach = np.hypot(*(points - mesh.points)[vertices].T) * 2 / _CROSSING / mesh.edge_lengths[others]
 
@@ -108,7 +108,7 @@ def _keep_on_other_edges(
 
 def _fitted_arcs(mesh: Mesh, edges: Ints, level: Level, key: str) -> Floats:
     """Arcs whose nodes are on the curve, and evenly spaced along it, which a polynomial follows best."""
-    starts, chords = mesh.points[mesh.edges[edges, :1]], mesh._curves(edges)[0]
+    starts, chords = mesh.points[mesh.edges[edges, :1]], chords_and_arcs(mesh, edges)[0]
     lengths = mesh.edge_lengths[edges]
 
     def onto_curve(arcs: Floats, fractions: Floats, reach: float) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Ints
 from vempar.errors import unknown_name
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, chords_and_arcs, edges_between, next_corners
 from vempar.mesh.splitting import Splits
 
 
@@ -36,10 +36,10 @@ def cut(mesh: Mesh, names: Iterable[str], spared: Bools | None = None) -> Mesh:
     if len(shut):
         splits = Splits(mesh, shut, np.full(len(shut), 0.5))
         finer = splits.inserted()
-        kept = finer._edges_at(splits.pairs(np.flatnonzero(~opened)))
+        kept = edges_between(finer, splits.pairs(np.flatnonzero(~opened)))
         return cut(finer, names, np.isin(np.arange(finer.n_edges), kept))
 
-    pairs = np.column_stack([vertices, vertices[mesh._next_corner]])
+    pairs = np.column_stack([vertices, vertices[next_corners(mesh)]])
     pairs[mesh.edge_signs < 0] = pairs[mesh.edge_signs < 0, ::-1]
 
     def sides_of(edges: Ints) -> Ints:
@@ -52,12 +52,13 @@ def cut(mesh: Mesh, names: Iterable[str], spared: Bools | None = None) -> Mesh:
         if not opened[edges].all():
             interfaces[name] = sides_of(edges[~opened[edges]])
     curved = np.isin(mesh.cell_edges, mesh.curved_edges)
-    return mesh._with(
+    return altered(
+        mesh,
         points=mesh.points[originals],
         vertices=vertices,
         boundaries={name: sides_of(edges) for name, edges in walls.items()},
         interfaces=interfaces,
-        arcs=(pairs[curved], mesh._curves(mesh.cell_edges[curved])[1]),
+        arcs=(pairs[curved], chords_and_arcs(mesh, mesh.cell_edges[curved])[1]),
     )
 
 
@@ -71,7 +72,7 @@ def _separated(mesh: Mesh, opened: Bools) -> tuple[Ints, Ints]:
 
     corners = np.flatnonzero(np.isin(mesh.vertices, mesh.edges[opened]))
     leaving, arriving = mesh.cell_edges, np.empty_like(mesh.cell_edges)
-    arriving[mesh._next_corner] = leaving
+    arriving[next_corners(mesh)] = leaving
     # A corner and its neighbour in the fan meet at one end of an edge.
     edges = np.concatenate([leaving[corners], arriving[corners]])
     owners = np.tile(np.arange(len(corners)), 2)

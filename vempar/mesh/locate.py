@@ -10,7 +10,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross
 from vempar.mesh.arcs import curve_offsets
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_by_size, chords_and_arcs
 
 _CHUNK = 100_000
 _BISECTIONS = 40
@@ -46,7 +46,7 @@ def _candidates(tree: Any, centres: Floats, radii: Floats) -> Iterator[tuple[Int
 
 
 def _in_polygons(mesh: Mesh, tree: Any, slack: Floats) -> Iterator[Ints]:
-    for cells, corners in mesh._groups():
+    for cells, corners in cells_by_size(mesh):
         polygons, centres = mesh.points[mesh.vertices[corners]], mesh.centroids[cells]
         radii = np.linalg.norm(polygons - centres[:, None], axis=2).max(axis=1) + slack[cells]
         for c, p in _candidates(tree, centres, radii):
@@ -61,7 +61,7 @@ def _in_bulges(mesh: Mesh, tree: Any, slack: Floats) -> Iterator[Ints]:
         edges = curved[which]
         points, normals = tree.data[p] - mesh.points[mesh.edges[edges, 0]], mesh.edge_normals[edges]
         height = (points * normals).sum(axis=1)
-        gaps = points - _level_with(*mesh._curves(edges), points)
+        gaps = points - _level_with(*chords_and_arcs(mesh, edges), points)
         # To the right of an edge lies the bulge of the cell on its left.
         cells = mesh.edge_cells[edges, (height < 0).astype(np.int64)]
         inside = (gaps * normals).sum(axis=1) * np.sign(height) <= slack[cells]

@@ -7,7 +7,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints, cross, transpose
 from vempar.errors import InputError, place
 from vempar.mesh.arcs import arc_pieces, nearest_fractions
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, cells_by_size, cells_of_corners, chords_and_arcs, sum_by_cell
 from vempar.mesh.repair.validity import meets_itself
 from vempar.mesh.triangulate import triangulate
 
@@ -21,9 +21,9 @@ _THINNEST = 1e-12
 
 def spoilt_cells(mesh: Mesh, points: Floats, least_share: float = 1e-6) -> Ints:
     """The cells that, on these points, would cross themselves or keep less than a share of their area."""
-    touched = mesh._sum_by_cell((points != mesh.points).any(axis=1)[mesh.vertices]) > 0
+    touched = sum_by_cell(mesh, (points != mesh.points).any(axis=1)[mesh.vertices]) > 0
     spoilt = np.zeros(mesh.n_cells, bool)
-    for cells, corners in mesh._groups():
+    for cells, corners in cells_by_size(mesh):
         cells, corners = cells[touched[cells]], corners[touched[cells]]
         polygons = points[mesh.vertices[corners]] - points[mesh.vertices[corners[:, :1]]]
         areas = cross(polygons, np.roll(polygons, -1, axis=1)).sum(axis=1) / 2
@@ -47,11 +47,11 @@ def slid(mesh: Mesh, points: Floats) -> Mesh:
     """The mesh on these points. An arc whose end moves along its curve stays on that curve."""
     ends = mesh.edges[mesh.curved_edges]
     touched = (points[ends] != mesh.points[ends]).any(axis=(1, 2))
-    curves = mesh._curves(mesh.curved_edges[touched])
+    curves = chords_and_arcs(mesh, mesh.curved_edges[touched])
     spans = nearest_fractions(*curves, points[ends[touched]] - mesh.points[ends[touched, :1]])
     arcs = mesh.arcs.copy()
     arcs[touched] = arc_pieces(*curves, spans)
-    return mesh._with(points=points, arcs=(ends, arcs))
+    return altered(mesh, points=points, arcs=(ends, arcs))
 
 
 def displaced(mesh: Mesh, shifts: Floats, free: Bools | None = None) -> Mesh:
@@ -67,7 +67,7 @@ def displaced(mesh: Mesh, shifts: Floats, free: Bools | None = None) -> Mesh:
     for _ in range(_MOST_ROUNDS):
         points = mesh.points + _spread(mesh, shifts, free, stiffness)
         squashed = spoilt_cells(mesh, points, _SQUASHED)
-        loose = mesh.vertices[np.isin(mesh._corner_cells, squashed) & ~held[mesh.vertices]]
+        loose = mesh.vertices[np.isin(cells_of_corners(mesh), squashed) & ~held[mesh.vertices]]
         if not len(loose):
             break
         free[loose] = True
@@ -77,7 +77,7 @@ def displaced(mesh: Mesh, shifts: Floats, free: Bools | None = None) -> Mesh:
             f"a new point on the curve near {place(mesh.centroids[spoilt[0]])} would turn a cell inside "
             "out. Make the mesh with shorter edges along the curve there."
         )
-    return mesh._with(points=points)
+    return altered(mesh, points=points)
 
 
 def _spread(mesh: Mesh, shifts: Floats, free: Bools, stiffness: Floats) -> Floats:
@@ -90,9 +90,9 @@ def _spread(mesh: Mesh, shifts: Floats, free: Bools, stiffness: Floats) -> Float
 
     if not free.any():
         return shifts
-    touched = mesh._sum_by_cell(free[mesh.vertices]) > 0
+    touched = sum_by_cell(mesh, free[mesh.vertices]) > 0
     triangles, weights = [], []
-    for cells, corners in mesh._groups():
+    for cells, corners in cells_by_size(mesh):
         if len(polygons := mesh.vertices[corners[touched[cells]]]):
             local = triangulate(mesh.points[polygons])
             triangles.append(polygons[np.arange(len(polygons))[:, None, None], local].reshape(-1, 3))

@@ -12,7 +12,7 @@ from vempar.errors import InputError
 from vempar.mesh.arcs import arc_slopes, curve_offsets
 from vempar.mesh.chains import Chain, chains
 from vempar.mesh.moving import marked_edges, slid, spoilt_cells
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners, chords_and_arcs
 from vempar.mesh.refinement import refine
 from vempar.mesh.refinement.tips import cells_round
 from vempar.mesh.splitting import Splits
@@ -76,7 +76,7 @@ def fit_patches(mesh: Mesh, tests: Sequence[Test]) -> Mesh:
 
 def _points(mesh: Mesh, edges: Ints, fractions: Floats, bulge: float = 1.0) -> Floats:
     """(n, f, 2) at fractions (n, f) of these edges' arcs."""
-    chords, arcs = mesh._curves(edges)
+    chords, arcs = chords_and_arcs(mesh, edges)
     points = mesh.points[mesh.edges[edges, :1]] + fractions[..., None] * chords[:, None]
     if (is_curved := arcs.any(axis=(1, 2))).any():
         points[is_curved] += bulge * curve_offsets(chords[is_curved], arcs[is_curved], fractions[is_curved])
@@ -145,7 +145,7 @@ def _true_ends(mesh: Mesh, run: Chain, steps: Floats, held_before: Bools) -> tup
 
 def _turns(mesh: Mesh, run: Chain) -> Floats:
     """The angle by which the true wall turns at the start of each of the run's edges."""
-    chords, arcs = mesh._curves(run.edges)
+    chords, arcs = chords_and_arcs(mesh, run.edges)
     tangents = chords[:, None] + arc_slopes(arcs, [0, 1])
     leaving, arriving = np.where(run.signs[:, None, None] > 0, tangents, -tangents[:, ::-1]).swapaxes(0, 1)
     arriving = np.roll(arriving, 1, axis=0)
@@ -187,7 +187,7 @@ def _with_vertices_moved(mesh: Mesh, flips: Flips) -> Mesh:
     is_moved = is_free[vertices] & (flips.misses < _LONGEST_SLIDE)
     points = mesh.points.copy()
     points[vertices[is_moved]] = flips.points(mesh)[is_moved]
-    stuck = mesh.vertices[np.isin(mesh._corner_cells, spoilt_cells(mesh, points, 0.5))]
+    stuck = mesh.vertices[np.isin(cells_of_corners(mesh), spoilt_cells(mesh, points, 0.5))]
     points[stuck] = mesh.points[stuck]
     return slid(mesh, points)
 

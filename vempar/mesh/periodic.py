@@ -11,7 +11,7 @@ from vempar.arrays import Bools, Floats, Ints
 from vempar.errors import InputError, place
 from vempar.mesh.moving import slid, spoilt_cells
 from vempar.mesh.periodic_side import Side, outward_normals
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, cells_of_corners, chords_and_arcs, edges_between
 from vempar.mesh.splitting import Splits
 
 # A gap of this share of the mesh's width is none. Gmsh's periodic twins are off by about 1e-12.
@@ -117,8 +117,8 @@ def _with_same_vertices(first: Side, second: Side, shift: Floats, noise: float) 
     matched = splits.inserted(places)
     return (
         matched,
-        matched._edges_at(splits.pairs(first.edges)),
-        matched._edges_at(splits.pairs(second.edges)),
+        edges_between(matched, splits.pairs(first.edges)),
+        edges_between(matched, splits.pairs(second.edges)),
     )
 
 
@@ -146,7 +146,7 @@ def _moved_together(first: Side, second: Side, shift: Floats, noise: float) -> t
         points[second.vertices[moved]] = twin_places[second.nodes[moved]]
 
         # A move that would spoil a cell gives way to a short edge.
-        harmed = mesh.vertices[np.isin(mesh._corner_cells, spoilt_cells(mesh, points, 0.5))]
+        harmed = mesh.vertices[np.isin(cells_of_corners(mesh), spoilt_cells(mesh, points, 0.5))]
         harms, twin_harms = (side.nodes[np.isin(side.vertices, harmed)] for side in (first, second))
         undone = (goes & np.isin(np.arange(len(twins)), harms)) | (comes & np.isin(twins, twin_harms))
         if not undone.any():
@@ -173,7 +173,7 @@ def _twin_edges(mesh: Mesh, first: Ints, second: Ints) -> Ints:
 def _with_same_arcs(mesh: Mesh, links: Ints) -> Mesh:
     """The mesh with the arcs of either side on both."""
     first, second = links
-    arcs, twin_arcs = mesh._curves(first)[1], mesh._curves(second)[1]
+    arcs, twin_arcs = chords_and_arcs(mesh, first)[1], chords_and_arcs(mesh, second)[1]
     opposed = _opposed(mesh, first, second)
     twin_arcs[opposed] = twin_arcs[opposed, ::-1]
     curved, twin_curved = np.isin(first, mesh.curved_edges), np.isin(second, mesh.curved_edges)
@@ -187,7 +187,7 @@ def _with_same_arcs(mesh: Mesh, links: Ints) -> Mesh:
     shared = np.where(curved[:, None, None], arcs, twin_arcs)[differ]
     kept = ~np.isin(mesh.curved_edges, [first[differ], second[differ]])
     pairs = [mesh.edges[mesh.curved_edges[kept]], mesh.edges[first[differ]], twin_ends[differ]]
-    return mesh._with(arcs=(np.concatenate(pairs), np.concatenate([mesh.arcs[kept], shared, shared])))
+    return altered(mesh, arcs=(np.concatenate(pairs), np.concatenate([mesh.arcs[kept], shared, shared])))
 
 
 def _opposed(mesh: Mesh, edges: Ints, others: Ints) -> Bools:

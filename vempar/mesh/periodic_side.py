@@ -8,7 +8,7 @@ from vempar.arrays import Bools, Floats, Ints
 from vempar.mesh.arcs import curve_offsets, nearest_fractions
 from vempar.mesh.locate import pairs_within
 from vempar.mesh.moving import marked_edges
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, chords_and_arcs
 
 # The share of the mesh's width that a file with six digits may get wrong.
 _FEW_DIGITS = 2e-5
@@ -62,7 +62,7 @@ class Side:
         lengths = mesh.edge_lengths[self.edges]
         radii = 0.6 * lengths + self.tolerance
         own, place = pairs_within(KDTree(places), mesh.edge_midpoints[self.edges], radii)
-        chords, arcs = mesh._curves(self.edges[own])
+        chords, arcs = chords_and_arcs(mesh, self.edges[own])
         relative = places[place] - mesh.points[self.vertices[own, 0]]
         along = nearest_fractions(chords, arcs, relative[:, None]).clip(0, 1)
         gaps = np.hypot(*(relative - along * chords - curve_offsets(chords, arcs, along)[:, 0]).T)

@@ -67,9 +67,9 @@ class Mesh:
         self.adjustable = adjustable
         self.periodic = tuple((str(first), str(second)) for first, second in periodic)
 
-        start, end = self.vertices, self.vertices[self._next_corner]
-        self._edge_keys, self.cell_edges = np.unique(self._keys(start, end), return_inverse=True)
-        self.edges: Ints = np.column_stack(np.divmod(self._edge_keys, max(self.n_points, 1)))
+        start, end = self.vertices, self.vertices[next_corners(self)]
+        keys, self.cell_edges = np.unique(_keys(self, start, end), return_inverse=True)
+        self.edges: Ints = np.column_stack(np.divmod(keys, max(self.n_points, 1)))
         self.edge_signs: Ints = np.where(start < end, 1, -1)
         self._check()
         self.boundaries: dict[str, Ints] = self._named_edges(boundaries or {}, on_boundary=True)
@@ -103,7 +103,7 @@ class Mesh:
     def edge_cells(self) -> Ints:
         """(edges, 2) the cells to the left and to the right of each edge, or -1 outside."""
         cells = np.full((self.n_edges, 2), -1)
-        cells[self.cell_edges, (1 - self.edge_signs) // 2] = self._corner_cells
+        cells[self.cell_edges, (1 - self.edge_signs) // 2] = cells_of_corners(self)
         return cells
 
     @cached_property
@@ -114,7 +114,7 @@ class Mesh:
     @cached_property
     def edge_lengths(self) -> Floats:
         """(edges,)"""
-        return np.hypot(*self._edge_vectors.T)
+        return np.hypot(*edge_chords(self).T)
 
     @cached_property
     def edge_midpoints(self) -> Floats:
@@ -124,18 +124,18 @@ class Mesh:
     @cached_property
     def edge_normals(self) -> Floats:
         """(edges, 2) unit normals to the right of each edge: outward where its sign is +1."""
-        return self._edge_vectors[:, ::-1] * [1, -1] / self.edge_lengths[:, None]
+        return edge_chords(self)[:, ::-1] * [1, -1] / self.edge_lengths[:, None]
 
     @cached_property
     def areas(self) -> Floats:
         """(cells,)"""
-        return self._sum_by_cell(cross(*self._fan)) / 2
+        return sum_by_cell(self, cross(*self._fan)) / 2
 
     @cached_property
     def centroids(self) -> Floats:
         """(cells, 2)"""
         start, end = self._fan
-        moments = [self._sum_by_cell(cross(start, end) * (start + end)[:, axis]) for axis in range(2)]
+        moments = [sum_by_cell(self, cross(start, end) * (start + end)[:, axis]) for axis in range(2)]
         anchors = self.points[self.vertices[self.offsets[:-1]]]
         return anchors + np.column_stack(moments) / (6 * self.areas[:, None])
 
@@ -143,7 +143,7 @@ class Mesh:
     def diameters(self) -> Floats:
         """(cells,) the largest distance between two vertices."""
         result = np.zeros(self.n_cells)
-        for cells, corners in self._groups():
+        for cells, corners in cells_by_size(self):
             polygons = self.points[self.vertices[corners]]
             for shift in range(1, corners.shape[1] // 2 + 1):
                 chords = polygons - np.roll(polygons, shift, axis=1)
@@ -167,98 +167,12 @@ class Mesh:
             digest.update(array.astype(kind).tobytes())
         return digest.hexdigest()
 
-    # The members below serve the package's other modules, and are not public.
-
-    def _groups(self) -> Iterator[tuple[Ints, Ints]]:
-        """For each vertex count d: the cells (n,) that have it, and their corners (n, d)."""
-        for size in np.unique(self.cell_sizes):
-            cells = np.flatnonzero(self.cell_sizes == size)
-            yield cells, self.offsets[cells, None] + np.arange(size)
-
-    def _with(self, **changes: Any) -> Mesh:
-        """A mesh like this one, with these arguments of the constructor replaced."""
-        arguments: dict[str, Any] = {
-            "points": self.points,
-            "offsets": self.offsets,
-            "vertices": self.vertices,
-            "boundaries": {name: self.edges[edges] for name, edges in self.boundaries.items()},
-            "notes": self.notes,
-            "regions": self.regions,
-            "interfaces": {name: self.edges[edges] for name, edges in self.interfaces.items()},
-            "arcs": (self.edges[self.curved_edges], self.arcs),
-            "periodic": self.periodic,
-            "warnings": self.warnings,
-            "adjustable": self.adjustable,
-        }
-        return Mesh(**(arguments | changes))
-
-    def _scaled(self, factor: float) -> Mesh:
-        """The mesh with all its coordinates multiplied."""
-        arcs = self.edges[self.curved_edges], factor * self.arcs
-        return self._with(points=factor * self.points, arcs=arcs)
-
-    def _subset(self, cells: Ints) -> tuple[Mesh, Ints, Ints]:
-        """The mesh of these cells, with the indices here of its points and of its edges.
-
-        Both keep their order, so every edge keeps its orientation. Regions and arcs are kept.
-        """
-        corners = ranges(self.offsets[cells], self.cell_sizes[cells])
-        points, vertices = np.unique(self.vertices[corners], return_inverse=True)
-        edges = np.unique(self.cell_edges[corners])
-        kept = np.isin(self.curved_edges, edges)
-        part = Mesh(
-            self.points[points],
-            offsets_of(self.cell_sizes[cells]),
-            vertices,
-            regions=self._regions_of(cells),
-            arcs=(np.searchsorted(points, self.edges[self.curved_edges[kept]]), self.arcs[kept]),
-        )
-        return part, points, edges
-
-    def _regions_of(self, cells: Ints) -> dict[str, Ints]:
-        """The regions of a mesh whose cells come from these."""
-        return {name: np.flatnonzero(np.isin(cells, region)) for name, region in self.regions.items()}
-
-    def _curves(self, edges: Ints) -> tuple[Floats, Floats]:
-        """The chords (n, 2) of these edges, and their arcs (n, 9, 2), which are zero for straight ones."""
-        arcs, curved = np.zeros((len(edges), len(ARC_NODES), 2)), np.isin(edges, self.curved_edges)
-        arcs[curved] = self.arcs[np.searchsorted(self.curved_edges, edges[curved])]
-        return self.points[self.edges[edges, 1]] - self.points[self.edges[edges, 0]], arcs
-
-    def _edges_at(self, pairs: ArrayLike) -> Ints:
-        """The edge between each pair of points, or -1."""
-        start, end = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
-        keys = self._keys(start, end)
-        edges = np.searchsorted(self._edge_keys, keys).clip(max=self.n_edges - 1)
-        exists = (self._edge_keys[edges] == keys) & (np.maximum(start, end) < self.n_points)
-        return np.where(exists, edges, -1)
-
-    @property
-    def _corner_cells(self) -> Ints:
-        return np.repeat(np.arange(self.n_cells), self.cell_sizes)
-
-    @property
-    def _next_corner(self) -> Ints:
-        following = np.arange(1, len(self.vertices) + 1)
-        following[self.offsets[1:] - 1] = self.offsets[:-1]
-        return following
-
-    @property
-    def _edge_vectors(self) -> Floats:
-        return self.points[self.edges[:, 1]] - self.points[self.edges[:, 0]]
-
     @property
     def _fan(self) -> tuple[Floats, Floats]:
         # Measured from the cell's first vertex, so that no digits are lost far from the origin.
         corners = self.points[self.vertices]
         start = corners - np.repeat(corners[self.offsets[:-1]], self.cell_sizes, axis=0)
-        return start, start[self._next_corner]
-
-    def _sum_by_cell(self, corner_values: Floats) -> Floats:
-        return np.bincount(self._corner_cells, corner_values, minlength=self.n_cells).astype(float)
-
-    def _keys(self, start: Ints, end: Ints) -> Ints:
-        return np.minimum(start, end) * self.n_points + np.maximum(start, end)
+        return start, start[next_corners(self)]
 
     def _check(self) -> None:
         inverted = np.flatnonzero(~(self.areas > 0))
@@ -267,13 +181,13 @@ class Mesh:
         sides = 2 * self.cell_edges + (self.edge_signs > 0)
         crowded = np.flatnonzero(np.bincount(sides)[sides] > 1)
         if len(crowded):
-            raise InputError(f"cell {self._corner_cells[crowded[0]]} overlaps another. {_USE_FROM_CELLS}")
+            raise InputError(f"cell {cells_of_corners(self)[crowded[0]]} overlaps another. {_USE_FROM_CELLS}")
         if len(self.vertices) and not np.bincount(self.vertices, minlength=self.n_points).all():
             raise InputError(f"the mesh has points that no cell uses. {_USE_FROM_CELLS}")
 
     def _named_edges(self, named: Mapping[str, ArrayLike], on_boundary: bool) -> dict[str, Ints]:
         kind, place = ("boundary", "on the boundary") if on_boundary else ("interface", "between two cells")
-        found = {str(name): np.unique(self._edges_at(pairs)) for name, pairs in named.items()}
+        found = {str(name): np.unique(edges_between(self, pairs)) for name, pairs in named.items()}
         for name, edges in found.items():
             if ((edges < 0) | (self.on_boundary[edges] != on_boundary)).any():
                 raise InputError(f"{kind} {name!r} has an edge that is not {place}. {_USE_FROM_CELLS}")
@@ -296,8 +210,104 @@ class Mesh:
         shape = (len(ends), len(ARC_NODES), 2)
         if (given.shape != shape and given.size + len(ends)) or not np.isfinite(given).all():
             raise InputError(f"the arcs do not fit their edges. Give finite numbers of shape {shape}.")
-        edges, first = np.unique(self._edges_at(ends), return_index=True)
+        edges, first = np.unique(edges_between(self, ends), return_index=True)
         if (edges < 0).any():
             raise InputError(f"an arc joins two points that no edge joins. {_USE_FROM_CELLS}")
         given = given.reshape(shape)
         return edges, np.where((ends[:, 0] > ends[:, 1])[:, None, None], given[:, ::-1], given)[first]
+
+
+# These serve the package's other modules, and are not public.
+
+
+def cells_by_size(mesh: Mesh) -> Iterator[tuple[Ints, Ints]]:
+    """For each vertex count d: the cells (n,) that have it, and their corners (n, d)."""
+    for size in np.unique(mesh.cell_sizes):
+        cells = np.flatnonzero(mesh.cell_sizes == size)
+        yield cells, mesh.offsets[cells, None] + np.arange(size)
+
+
+def altered(mesh: Mesh, **changes: Any) -> Mesh:
+    """A mesh like this one, with these arguments of the constructor replaced."""
+    arguments: dict[str, Any] = {
+        "points": mesh.points,
+        "offsets": mesh.offsets,
+        "vertices": mesh.vertices,
+        "boundaries": {name: mesh.edges[edges] for name, edges in mesh.boundaries.items()},
+        "notes": mesh.notes,
+        "regions": mesh.regions,
+        "interfaces": {name: mesh.edges[edges] for name, edges in mesh.interfaces.items()},
+        "arcs": (mesh.edges[mesh.curved_edges], mesh.arcs),
+        "periodic": mesh.periodic,
+        "warnings": mesh.warnings,
+        "adjustable": mesh.adjustable,
+    }
+    return Mesh(**(arguments | changes))
+
+
+def scaled_mesh(mesh: Mesh, factor: float) -> Mesh:
+    """The mesh with all its coordinates multiplied."""
+    arcs = mesh.edges[mesh.curved_edges], factor * mesh.arcs
+    return altered(mesh, points=factor * mesh.points, arcs=arcs)
+
+
+def submesh(mesh: Mesh, cells: Ints) -> tuple[Mesh, Ints, Ints]:
+    """The mesh of these cells, with the indices here of its points and of its edges.
+
+    Both keep their order, so every edge keeps its orientation. Regions and arcs are kept.
+    """
+    corners = ranges(mesh.offsets[cells], mesh.cell_sizes[cells])
+    points, vertices = np.unique(mesh.vertices[corners], return_inverse=True)
+    edges = np.unique(mesh.cell_edges[corners])
+    kept = np.isin(mesh.curved_edges, edges)
+    part = Mesh(
+        mesh.points[points],
+        offsets_of(mesh.cell_sizes[cells]),
+        vertices,
+        regions=inherited_regions(mesh, cells),
+        arcs=(np.searchsorted(points, mesh.edges[mesh.curved_edges[kept]]), mesh.arcs[kept]),
+    )
+    return part, points, edges
+
+
+def inherited_regions(mesh: Mesh, cells: Ints) -> dict[str, Ints]:
+    """The regions of a mesh whose cells come from these."""
+    return {name: np.flatnonzero(np.isin(cells, region)) for name, region in mesh.regions.items()}
+
+
+def chords_and_arcs(mesh: Mesh, edges: Ints) -> tuple[Floats, Floats]:
+    """The chords (n, 2) of these edges, and their arcs (n, 9, 2), which are zero for straight ones."""
+    arcs, curved = np.zeros((len(edges), len(ARC_NODES), 2)), np.isin(edges, mesh.curved_edges)
+    arcs[curved] = mesh.arcs[np.searchsorted(mesh.curved_edges, edges[curved])]
+    return mesh.points[mesh.edges[edges, 1]] - mesh.points[mesh.edges[edges, 0]], arcs
+
+
+def edges_between(mesh: Mesh, pairs: ArrayLike) -> Ints:
+    """The edge between each pair of points, or -1."""
+    start, end = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
+    keys, known = _keys(mesh, start, end), _keys(mesh, *mesh.edges.T)
+    edges = np.searchsorted(known, keys).clip(max=mesh.n_edges - 1)
+    exists = (known[edges] == keys) & (np.maximum(start, end) < mesh.n_points)
+    return np.where(exists, edges, -1)
+
+
+def cells_of_corners(mesh: Mesh) -> Ints:
+    return np.repeat(np.arange(mesh.n_cells), mesh.cell_sizes)
+
+
+def next_corners(mesh: Mesh) -> Ints:
+    following = np.arange(1, len(mesh.vertices) + 1)
+    following[mesh.offsets[1:] - 1] = mesh.offsets[:-1]
+    return following
+
+
+def edge_chords(mesh: Mesh) -> Floats:
+    return mesh.points[mesh.edges[:, 1]] - mesh.points[mesh.edges[:, 0]]
+
+
+def sum_by_cell(mesh: Mesh, corner_values: Floats) -> Floats:
+    return np.bincount(cells_of_corners(mesh), corner_values, minlength=mesh.n_cells).astype(float)
+
+
+def _keys(mesh: Mesh, start: Ints, end: Ints) -> Ints:
+    return np.minimum(start, end) * mesh.n_points + np.maximum(start, end)

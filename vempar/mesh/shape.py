@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats, cross
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners, next_corners
 
 
 def quality(mesh: Mesh) -> dict[str, float | int]:
     """Counts and extremes that describe the cells. A square's two ratios are 0.71 and 0.5."""
     turn = turns(mesh)
-    cells = mesh._corner_cells
+    cells = cells_of_corners(mesh)
     return {
         "fewest_vertices": int(mesh.cell_sizes.min()),
         "most_vertices": int(mesh.cell_sizes.max()),
@@ -33,7 +33,7 @@ def turns(mesh: Mesh, tolerance: float = 1e-4) -> Floats:
     Straight means within round-off, or within `tolerance` times the cell's area over its squared diameter.
     The default allows for files with few digits, and never flattens a vertex of a thin triangle.
     """
-    cells, following = mesh._corner_cells, mesh._next_corner
+    cells, following = cells_of_corners(mesh), next_corners(mesh)
     corners = mesh.points[mesh.vertices]
     leaving = corners[following] - corners
     arriving = np.empty_like(leaving)

@@ -9,7 +9,7 @@ import numpy as np
 from vempar.arrays import Floats, Ints, offsets_of, ranges
 from vempar.mesh.arcs import arc_pieces, curve_offsets
 from vempar.mesh.moving import displaced
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, chords_and_arcs
 
 
 class Splits:
@@ -26,7 +26,7 @@ class Splits:
         self.points: Floats = np.concatenate([mesh.points, start + fractions[:, None] * (end - start)])
         self.shifts: Floats = np.zeros_like(self.points)
         curved = np.flatnonzero(np.isin(edges, mesh.curved_edges))
-        offsets = curve_offsets(*mesh._curves(edges[curved]), fractions[curved, None])
+        offsets = curve_offsets(*chords_and_arcs(mesh, edges[curved]), fractions[curved, None])
         self.shifts[mesh.n_points + curved] = offsets[:, 0]
 
         # The stops of each edge, end to end: its first point, its new ones in order, and its last.
@@ -44,9 +44,9 @@ class Splits:
         mesh = self._mesh
         curved = self._pieces(mesh.curved_edges)
         parents = np.repeat(mesh.curved_edges, self._counts[mesh.curved_edges])
-        arcs = mesh._curves(parents)[1]
+        arcs = chords_and_arcs(mesh, parents)[1]
         split = self._counts[parents] > 1
-        arcs[split] = arc_pieces(*mesh._curves(parents[split]), self._fractions[curved[split]])
+        arcs[split] = arc_pieces(*chords_and_arcs(mesh, parents[split]), self._fractions[curved[split]])
         return {
             "boundaries": {name: self.pairs(old) for name, old in mesh.boundaries.items()},
             "interfaces": {name: self.pairs(old) for name, old in mesh.interfaces.items()},
@@ -64,8 +64,8 @@ class Splits:
         first = self._first[mesh.cell_edges] + counts * (signs < 0)
         stops = np.repeat(first, counts) + np.repeat(signs, counts) * ranges(np.zeros_like(counts), counts)
         offsets = offsets_of(counts)[mesh.offsets]
-        flat = mesh._with(
-            points=self.points, offsets=offsets, vertices=self._stops[stops], **self.edge_data()
+        flat = altered(
+            mesh, points=self.points, offsets=offsets, vertices=self._stops[stops], **self.edge_data()
         )
         if places is None:
             return displaced(flat, self.shifts)

@@ -9,6 +9,7 @@ import numpy as np
 
 from vempar.arrays import Floats, Ints, offsets_of, ranges
 from vempar.elements.unknowns import CELL, EDGE, Field
+from vempar.mesh.polygons import cells_of_corners
 from vempar.parallel.comm import Comm, total
 from vempar.parallel.exchange import Exchange, route
 from vempar.parallel.numbering import Numbering
@@ -144,7 +145,7 @@ class Layout:
         from scipy import sparse
 
         mesh = self.part.mesh
-        at_corners = mesh.vertices, mesh.cell_edges, mesh._corner_cells
+        at_corners = mesh.vertices, mesh.cell_edges, cells_of_corners(mesh)
         entities, starts, lengths = zip(*self._runs, strict=True)
         counts = np.array([len(first) for first in starts])
         # Periodic twins are one run.

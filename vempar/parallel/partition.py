@@ -10,7 +10,7 @@ import numpy as np
 from vempar.arrays import Bools, Ints, offsets_of
 from vempar.elements.unknowns import CELL, EDGE, Field
 from vempar.mesh.periodic import Twins
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners, submesh
 from vempar.parallel.comm import Comm, on_root
 from vempar.parallel.numbering import Numbering
 
@@ -96,7 +96,7 @@ def _metis(mesh: Mesh, parts: int) -> Ints:
 
     neighbours = mesh.edge_cells[mesh.cell_edges, (1 + mesh.edge_signs) // 2]
     # Two cells can share several edges, and METIS takes each pair once.
-    pairs = np.unique((mesh._corner_cells * mesh.n_cells + neighbours)[neighbours >= 0])
+    pairs = np.unique((cells_of_corners(mesh) * mesh.n_cells + neighbours)[neighbours >= 0])
     starts = offsets_of(np.bincount(pairs // mesh.n_cells, minlength=mesh.n_cells))
     adjacent, weights = pairs % mesh.n_cells, mesh.cell_sizes
     if hasattr(pymetis, "CSRAdjacency"):
@@ -131,7 +131,7 @@ def _split(mesh: Mesh, parts: int, twins: Twins | None) -> list[Subdomain]:
     subdomains = []
     by_rank = np.split(np.argsort(cell_owners, kind="stable"), np.cumsum(plain.counts[:-1, CELL]))
     for rank, cells in enumerate(by_rank):
-        part, points, edges = mesh._subset(cells)
+        part, points, edges = submesh(mesh, cells)
         ids = points, edges, cells
         own = plain.of(ids)
         subdomains.append(Subdomain(part, ids, own, joined.of(ids) if joined else own, rank))
@@ -142,7 +142,9 @@ def _ownership(mesh: Mesh, cell_owners: Ints, parts: int, twins: Twins) -> Owner
     corner_owners = np.repeat(cell_owners, mesh.cell_sizes)
     masters = twins.points, twins.edges, np.arange(mesh.n_cells)
     owners, places, counts = [], [], []
-    for master, members in zip(masters, (mesh.vertices, mesh.cell_edges, mesh._corner_cells), strict=True):
+    for master, members in zip(
+        masters, (mesh.vertices, mesh.cell_edges, cells_of_corners(mesh)), strict=True
+    ):
         # A twin that is not a master stays with the rank `parts`, which does not exist.
         lowest = np.full(len(master), parts)
         np.minimum.at(lowest, master[members], corner_owners)

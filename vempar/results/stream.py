@@ -16,7 +16,7 @@ from vempar.assembly.state import State
 from vempar.elements.batches import batches
 from vempar.elements.unknowns import EDGE, POINT
 from vempar.formulations import fields_of
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, edges_between
 from vempar.parallel.comm import on_root
 from vempar.parallel.numbering import Numbering
 
@@ -55,7 +55,7 @@ def _along_a_tree(mesh: Mesh, fluxes: Floats) -> Floats:
         reached, found = breadth_first_order(graph, starts[0], directed=False)
         parents[reached] = np.where(found[reached] < 0, reached, found[reached])
     own = np.arange(mesh.n_points)
-    edges = np.searchsorted(mesh._edge_keys, mesh._keys(parents, own)).clip(max=mesh.n_edges - 1)
+    edges = edges_between(mesh, np.column_stack([parents, own]))
     sums = np.sign(own - parents) * fluxes[edges]
     # Each round doubles the length of the path that a point has summed.
     while (parents != parents[parents]).any():

@@ -16,7 +16,7 @@ from vempar.domain.boundary import Boundary
 from vempar.errors import InputError, unknown_name
 from vempar.files import file_name
 from vempar.mesh.arcs import ARC_NODES, curve_offsets
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners, chords_and_arcs
 from vempar.parallel.comm import from_root
 from vempar.results.fields import Fields
 
@@ -97,7 +97,7 @@ def _box(points: Floats) -> Floats:
 
 def _box_of_edges(mesh: Mesh, edges: Ints) -> Floats:
     curved, fractions = np.intersect1d(edges, mesh.curved_edges), np.linspace(0, 1, 17)
-    chords, arcs = mesh._curves(curved)
+    chords, arcs = chords_and_arcs(mesh, curved)
     along = fractions[:, None] * chords[:, None] + curve_offsets(chords, arcs, fractions)
     along += mesh.points[mesh.edges[curved, :1]]
     return _box(np.concatenate([mesh.points[mesh.edges[edges].ravel()], along.reshape(-1, 2)]))
@@ -108,7 +108,7 @@ def _named_box(mesh: Mesh, record: Mapping[str, Any], name: str) -> Floats:
     if name in picked:
         return np.array(picked[name], dtype=float)
     edges = {
-        key: mesh.cell_edges[np.isin(mesh._corner_cells, mesh.regions[key])]
+        key: mesh.cell_edges[np.isin(cells_of_corners(mesh), mesh.regions[key])]
         for key in {name} & {*mesh.regions}
     }
     edges |= mesh.interfaces | mesh.boundaries

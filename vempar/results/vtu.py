@@ -13,6 +13,7 @@ from vempar.elements.quadrature import polygon_rule
 from vempar.elements.unknowns import POINT
 from vempar.mesh.formats.vtk_cells import TRIANGLE
 from vempar.mesh.formats.vtu_stream import Column, grid_document, mesh_document
+from vempar.mesh.polygons import cells_of_corners
 from vempar.mesh.triangulate import triangulate
 from vempar.parallel.exchange import blocks_in_order
 from vempar.results.fields import Fields
@@ -73,9 +74,9 @@ def _polygons(
         np.add.at(sums, batch.vertices, shares * fields.on_cells(batch.cells, batch.polygons, sources))
         points, weights = polygon_rule(_triangles(batch.polygons), 2 * state.meaning.degree + 1)
         means[batch.cells] = (weights[:, None] @ fields.on_cells(batch.cells, points, sources))[:, 0]
-    meeting = np.bincount(part.mesh.vertices, fields.weights[part.mesh._corner_cells], part.mesh.n_points)[
-        :, None
-    ]
+    meeting = np.bincount(
+        part.mesh.vertices, fields.weights[cells_of_corners(part.mesh)], part.mesh.n_points
+    )[:, None]
     n_points, _, n_cells = part.whole_counts
 
     def averaged(name: str) -> Iterator[Any]:

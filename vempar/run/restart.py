@@ -15,7 +15,7 @@ from vempar.domain.preparation import prepare
 from vempar.errors import InputError
 from vempar.files import PathLike
 from vempar.formulations.base import Formulation
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners
 from vempar.parallel.comm import from_root, on_root
 from vempar.progress import Progress
 from vempar.results.checkpoint import Checkpoint, open_checkpoint, read_header
@@ -77,7 +77,7 @@ def _differ_by_bending(mesh: Any, saved: Any) -> bool:
     if not same_cells or bool(len(mesh.curved_edges)) == bool(len(saved.curved_edges)):
         return False
     shifts = np.linalg.norm(mesh.points - saved.points, axis=1)
-    return bool((shifts[mesh.vertices] < mesh.diameters[mesh._corner_cells]).all())
+    return bool((shifts[mesh.vertices] < mesh.diameters[cells_of_corners(mesh)]).all())
 
 
 def _vet_other_mesh(job: Job, formulation: Formulation, mesh: Mesh, checkpoint: Checkpoint) -> list[str]:

@@ -13,7 +13,7 @@ from vempar.domain.preparation import prepare
 from vempar.errors import ConvergenceError, InputError, Interrupted
 from vempar.files import PathLike
 from vempar.formulations.base import Formulation
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered
 from vempar.mesh.repair import require_one_piece
 from vempar.parallel.comm import from_root, on_root
 from vempar.results.checkpoint import RUNNING, Checkpoint
@@ -131,7 +131,7 @@ def _prepared(job: Job, source: MeshSource, request: Request, formulation: Formu
     if mesh.adjustable:
         # A patch may be too narrow for the plain mesh, and then no checkpoint has that.
         with suppress(InputError):
-            plain = mesh._with(adjustable=False)
+            plain = altered(mesh, adjustable=False)
             job.unfitted = prepare(plain, request.physics, curved=formulation.curved).fingerprint
     mesh = prepare(mesh, request.physics, curved=formulation.curved)
     for note in mesh.notes:

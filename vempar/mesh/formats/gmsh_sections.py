@@ -141,7 +141,8 @@ class File:
             dimension, copy, original = values.take(3, "i4").tolist()
             values.take(values.one(self.size))
             values.table(values.one(self.size), 2, self.size)
-            curves += [(abs(original), copy)] * (dimension == 1)
+            if dimension == 1:
+                curves.append((abs(original), copy))
         return curves
 
     def arrays(self, prefix: str) -> Iterator[tuple[str, Ints, Ints]]:
@@ -190,7 +191,7 @@ def _element_rows(file: File) -> Elements:
     fresh = np.diff(tags, axis=0, prepend=-1).any(axis=1)
     distinct, runs = np.unique(tags[fresh], axis=0, return_inverse=True)
     entities = [
-        Entity(entity, [abs(group)] * (group != 0), [partition] * (partition > 0), [])
+        Entity(entity, [abs(group)] if group else [], [partition] if partition > 0 else [], [])
         for _, group, entity, partition in distinct.tolist()
     ]
     return Elements(numbers, starts, corners, orders, labels, runs.ravel()[np.cumsum(fresh) - 1], entities)

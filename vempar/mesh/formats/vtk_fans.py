@@ -9,7 +9,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of, ranges
 from vempar.mesh.formats.scanning import Array
 from vempar.mesh.formats.vtk_cells import POLYGON, QUAD, TRIANGLE
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_by_size
 from vempar.mesh.repair.soup import next_corners
 from vempar.mesh.triangulate import triangulate
 
@@ -34,7 +34,7 @@ def as_fans(mesh: Mesh) -> Grid:
     """VTK takes a polygon as the fan from its first vertex. Start from one that sees it all, or cut it up."""
     vertices, pieces = mesh.vertices.copy(), np.ones(mesh.n_cells, np.int64)
     cut = []
-    for cells, corners in mesh._groups():
+    for cells, corners in cells_by_size(mesh):
         size = corners.shape[1]
         for shift in range(size):
             rings = np.roll(mesh.vertices[corners], -shift, axis=1)

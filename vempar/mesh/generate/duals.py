@@ -11,7 +11,7 @@ from vempar.mesh.arcs import arc_offsets, arc_pieces
 from vempar.mesh.balancing import balanced, is_balanced, on_curves
 from vempar.mesh.generate.building import Cells, check_cell_count
 from vempar.mesh.moving import marked_edges
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, cells_of_corners, edge_chords, inherited_regions, next_corners
 from vempar.mesh.refinement import refine
 from vempar.mesh.refinement.kernels import star_centres
 from vempar.mesh.shape import round_off, turns
@@ -62,14 +62,15 @@ def dual(mesh: Mesh) -> Mesh:
     is_curved = np.isin(walls.edges[:, 0], mesh.curved_edges)
     whole = walls.edges[is_curved, 0]
     arcs = mesh.arcs[np.searchsorted(mesh.curved_edges, whole)]
-    return mesh._with(
+    return altered(
+        mesh,
         **cells.arrays,
         boundaries=inherited(mesh.boundaries),
         interfaces=inherited(mesh.interfaces),
-        regions=mesh._regions_of(cells.parents),
+        regions=inherited_regions(mesh, cells.parents),
         arcs=(
             walls.pairs[is_curved],
-            arc_pieces(mesh._edge_vectors[whole], arcs, walls.places[is_curved] / 2),
+            arc_pieces(edge_chords(mesh)[whole], arcs, walls.places[is_curved] / 2),
         ),
     )
 
@@ -81,7 +82,7 @@ def dual_cells(
 
     The walls (edges,) include the boundary. Of their vertices, those marked in `is_corner` (points,) stay.
     """
-    previous = np.argsort(mesh._next_corner)
+    previous = np.argsort(next_corners(mesh))
     corners, is_start = _fans(mesh, previous, is_wall)
     is_cut = _cuts(np.pi - turns(mesh)[corners], is_start, is_wall[mesh.cell_edges[corners]])
     is_corner = is_corner.copy()
@@ -100,7 +101,7 @@ def dual_cells(
     table = np.full((len(corners), 4), -1)
     table[is_start, 0] = np.where(has_hub, hubs, -1)
     table[:, 1] = middles[leaving]
-    table[:, 2] = mesh.n_points + mesh.n_edges + mesh._corner_cells[corners]
+    table[:, 2] = mesh.n_points + mesh.n_edges + cells_of_corners(mesh)[corners]
     table[is_end, 3] = np.where(is_open, middles[lasts], -1)
     present = table >= 0
     used, vertices = np.unique(table[present], return_inverse=True)
@@ -121,7 +122,7 @@ def dual_cells(
         if hub_end is not None:
             pairs[:, hub_end], places[:, hub_end] = hubs[fans], 2 * (mesh.edges[start[fans], 1] == hubs[fans])
         walls.append((np.searchsorted(used, pairs), edges, places))
-    cells = Cells(points, offsets, vertices, mesh._corner_cells[corners[is_start]])
+    cells = Cells(points, offsets, vertices, cells_of_corners(mesh)[corners[is_start]])
     return cells, WallEdges(*map(np.concatenate, zip(*walls, strict=True)))
 
 
@@ -160,7 +161,7 @@ def _must_bend(mesh: Mesh, centres: Floats) -> Bools:
     """(edges,) whether the line between the centres on either side crosses too far from the middle."""
     left, right = centres[mesh.edge_cells.T]
     miss = cross(right - left, mesh.edge_midpoints - left)
-    return np.abs(miss) > _NEAR_MIDDLE * np.abs(cross(right - left, mesh._edge_vectors))
+    return np.abs(miss) > _NEAR_MIDDLE * np.abs(cross(right - left, edge_chords(mesh)))
 
 
 def _corners(mesh: Mesh, is_wall: Bools) -> Bools:

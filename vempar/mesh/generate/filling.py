@@ -23,7 +23,7 @@ from vempar.mesh.generate.spacing import graded_stretches
 from vempar.mesh.geometry.domain import Domain
 from vempar.mesh.geometry.outlines import Outline
 from vempar.mesh.geometry.shapes import Shape, Size
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, edges_between
 from vempar.mesh.repair.soup import components
 
 _DEFAULT_CELLS = 400
@@ -86,7 +86,7 @@ def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
     used, vertices = np.unique(triangles, return_inverse=True)
     mesh = Mesh(points[used], 3 * np.arange(len(triangles) + 1), vertices.ravel())
     _require_one_piece(mesh)
-    walls = mesh._edges_at(segments.ends)
+    walls = edges_between(mesh, segments.ends)
     segment_at = np.full(mesh.n_edges, -1)
     segment_at[walls] = np.arange(len(walls))
     bulges = np.zeros((mesh.n_edges, 2))
@@ -131,7 +131,7 @@ def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
         adjustable=True,
     )
     wall_pieces = np.full(result.n_edges, -1)
-    wall_pieces[result._edges_at(halves.pairs)] = pieces
+    wall_pieces[edges_between(result, halves.pairs)] = pieces
     return result, wall_pieces
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.mesh.generate.building import Cells
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, cells_of_corners, inherited_regions, next_corners
 from vempar.mesh.repair.soup import components
 from vempar.mesh.shape import turns
 
@@ -32,15 +32,17 @@ def _shares(layers: Ints | int, counts: Ints) -> Floats:
 
 def with_layers(mesh: Mesh, counts: Ints) -> Mesh:
     """The mesh with `counts` (edges,) layers along each edge, save where they have no room."""
-    is_thin = mesh.areas[mesh._corner_cells] < _THIN * mesh.edge_lengths[mesh.cell_edges] ** 2
+    is_thin = mesh.areas[cells_of_corners(mesh)] < _THIN * mesh.edge_lengths[mesh.cell_edges] ** 2
     counts = np.where(np.bincount(mesh.cell_edges, is_thin) > 0, 0, counts)
     while counts.any():
         rails = _Rails(mesh, counts)
         cells = _sliced(mesh, rails)
         if not (is_tangled := cells.tangled()).any():
             boundaries = {name: rails.parts(edges) for name, edges in mesh.boundaries.items()}
-            return mesh._with(**cells.arrays, boundaries=boundaries, regions=mesh._regions_of(cells.parents))
-        around = mesh.vertices[np.isin(mesh._corner_cells, cells.parents[is_tangled])]
+            return altered(
+                mesh, **cells.arrays, boundaries=boundaries, regions=inherited_regions(mesh, cells.parents)
+            )
+        around = mesh.vertices[np.isin(cells_of_corners(mesh), cells.parents[is_tangled])]
         counts[np.isin(mesh.edges, around).any(axis=1)] = 0
     return mesh
 
@@ -58,7 +60,7 @@ class _Rails:
     """
 
     def __init__(self, mesh: Mesh, counts: Ints) -> None:
-        self._mesh, self._previous = mesh, np.argsort(mesh._next_corner)
+        self._mesh, self._previous = mesh, np.argsort(next_corners(mesh))
         self.has_layers = counts[mesh.cell_edges] > 0
         corners, edges, vectors = self._directions()
         feet = mesh.vertices[corners]
@@ -88,7 +90,7 @@ class _Rails:
 
     def _directions(self) -> tuple[Ints, Ints, Floats]:
         """The corners that have a rail, the edge that it runs along (-1 for none), and its vector."""
-        mesh, following, previous = self._mesh, self._mesh._next_corner, self._previous
+        mesh, following, previous = self._mesh, next_corners(self._mesh), self._previous
         leaves, arrives = self.has_layers, self.has_layers[previous]
         edges = np.where(leaves, mesh.cell_edges[previous], mesh.cell_edges)
         angles, points = np.pi - turns(mesh), mesh.points[mesh.vertices]
@@ -112,7 +114,7 @@ class _Rails:
 
 def _sliced(mesh: Mesh, rails: _Rails) -> Cells:
     """What is left of each cell, and then the layers."""
-    following, has_layers = mesh._next_corner, rails.has_layers
+    following, has_layers = next_corners(mesh), rails.has_layers
     # A cell keeps its ladders' tops, and gains the points of its neighbours' rails on its other edges.
     own_end = (1 - mesh.edge_signs) // 2
     from_here, from_next = (
@@ -132,7 +134,7 @@ def _sliced(mesh: Mesh, rails: _Rails) -> Cells:
         rails.points,
         offsets_of(np.concatenate(sizes)),
         np.concatenate([kept[is_kept], quads[is_distinct & is_cell[..., None]]]),
-        np.concatenate([np.arange(mesh.n_cells), mesh._corner_cells[has_layers][np.nonzero(is_cell)[0]]]),
+        np.concatenate([np.arange(mesh.n_cells), cells_of_corners(mesh)[has_layers][np.nonzero(is_cell)[0]]]),
     )
 
 

@@ -15,7 +15,7 @@ from vempar.errors import InputError, place
 from vempar.mesh.geometry.meetings import meetings
 from vempar.mesh.geometry.open_lines import END
 from vempar.mesh.geometry.outlines import Outline
-from vempar.mesh.geometry.shapes import Box, Line, Shape
+from vempar.mesh.geometry.shapes import Box, Line, Shape, trace
 from vempar.mesh.repair.soup import components
 
 # Points nearer than this share of the extent are one.
@@ -42,7 +42,7 @@ class Domain:
     def __init__(self, shapes: Mapping[str, Shape]) -> None:
         self.shapes = _checked(shapes)
         self.keys = [f"shape.{name}" for name in shapes]
-        traced = [shape._traced(key) for key, shape in zip(self.keys, shapes.values(), strict=True)]
+        traced = [trace(shape, key) for key, shape in zip(self.keys, shapes.values(), strict=True)]
         self.outlines, self._sides = [outline for outline, _ in traced], [sides for _, sides in traced]
         self.is_line = np.array([isinstance(shape, Line) for shape in shapes.values()], bool)
         self.is_hole = np.array([shape.hole for shape in shapes.values()], bool)

@@ -196,3 +196,8 @@ def _given_points(key: str, points: ArrayLike | PathLike) -> Floats:
     if isinstance(points, str | os.PathLike):
         return read_points(points)
     return np.array([checks.point(key, point) for point in checks.items(key, points)]).reshape(-1, 2)
+
+
+def trace(shape: Shape, key: str) -> tuple[Outline, Sides]:
+    """For the package's other modules: on the shape itself, this would be public."""
+    return shape._traced(key)  # noqa: SLF001

@@ -10,7 +10,7 @@ from vempar.errors import InputError
 from vempar.mesh.balancing import balanced, is_balanced, on_curves
 from vempar.mesh.generate.building import check_cell_count
 from vempar.mesh.moving import displaced
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, altered, inherited_regions
 from vempar.mesh.refinement.children import Outlines
 from vempar.mesh.refinement.kernels import star_centres
 from vempar.mesh.refinement.sides import Sides
@@ -75,11 +75,12 @@ def refine_with_parents(mesh: Mesh, marked: ArrayLike | None = None) -> tuple[Me
     check_cell_count(len(parents), f"refining {chosen.sum():,} cells")
     order = np.argsort(parents, kind="stable")
     parents = parents[order]
-    refined = mesh._with(
+    refined = altered(
+        mesh,
         points=np.concatenate([points, centres[is_fan]]),
         offsets=offsets_of(sizes[order]),
         vertices=vertices[ranges(offsets_of(sizes)[order], sizes[order])],
-        regions=mesh._regions_of(parents),
+        regions=inherited_regions(mesh, parents),
         **splits.edge_data(),
     )
     if splits.shifts.any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_by_size, sum_by_cell
 
 # Cutting about a kernel with less than this share of the cell's area would leave slivers.
 _SMALLEST_KERNEL = 0.007
@@ -14,8 +14,8 @@ _SMALLEST_KERNEL = 0.007
 def star_centres(mesh: Mesh, turns: Floats) -> tuple[Floats, Bools]:
     """The centroid of each cell's kernel, and whether the cell is star-shaped with room to spare."""
     centres, is_star = mesh.centroids.copy(), np.full(mesh.n_cells, True)
-    is_convex = mesh._sum_by_cell(np.minimum(turns, 0)) == 0
-    for cells, corners in mesh._groups():
+    is_convex = sum_by_cell(mesh, np.minimum(turns, 0)) == 0
+    for cells, corners in cells_by_size(mesh):
         cells, corners = cells[~is_convex[cells]], corners[~is_convex[cells]]
         if len(cells):
             scale = mesh.diameters[cells, None]

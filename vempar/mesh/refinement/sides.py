@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners, next_corners
 
 # The thresholds avoid round numbers, on which regular meshes would leave the choice to round-off.
 _WIDE_ANGLE = np.radians(147.7)
@@ -30,7 +30,7 @@ class Sides:
     """
 
     def __init__(self, mesh: Mesh, turns: Floats, centres: Floats, is_star: Bools) -> None:
-        corner_cells, corners = mesh._corner_cells, mesh.points[mesh.vertices]
+        corner_cells, corners = cells_of_corners(mesh), mesh.points[mesh.vertices]
         is_first = (turns != 0) | (mesh.cell_sizes == 3)[corner_cells]
         self.first: Ints = np.flatnonzero(is_first)
         self.cells: Ints = corner_cells[self.first]
@@ -46,7 +46,7 @@ class Sides:
         self.lengths: Floats = np.hypot(*(ends - starts).T)
         axes = (ends - starts) / self.lengths[:, None] ** 2
         fractions = ((corners - starts[self.of_corner]) * axes[self.of_corner]).sum(axis=1)
-        next_fractions = np.where(is_first, 1.0, fractions)[mesh._next_corner]
+        next_fractions = np.where(is_first, 1.0, fractions)[next_corners(mesh)]
         self.middle, self.along = self._middles(fractions, next_fractions)
 
         is_wide = (np.pi - turns[self.first] > _WIDE_ANGLE) & (self.per_cell > 3)[self.cells]
@@ -55,7 +55,7 @@ class Sides:
         is_served = (self.lengths < _SHORT_SIDE * mesh.diameters[self.cells]) & (is_wide | is_wide[following])
         self.halved: Bools = is_star[self.cells] & ~is_served
 
-        middle_edges = corners[mesh._next_corner[self.middle]] - corners[self.middle]
+        middle_edges = corners[next_corners(mesh)[self.middle]] - corners[self.middle]
         middles = corners[self.middle] + self.along[:, None] * middle_edges
         before = np.where(self.halved[:, None], middles, starts) - centres[self.cells]
         after = np.where(self.halved[:, None], middles, ends)[following] - centres[self.cells]

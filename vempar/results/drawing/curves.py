@@ -41,7 +41,8 @@ def wall_figure(name: str, table: Floats, reversals: Sequence[Sequence[float]], 
         if number <= _MOST_NAMES:
             lower.annotate(str(number), (at, 0), (3, 4), textcoords="offset points", color="C3", fontsize=8)
     listed = [f"{number}: ({x:.5g}, {y:.5g})" for number, (_, (x, y)) in enumerate(places[:_MOST_NAMES], 1)]
-    listed += [f"and {len(places) - _MOST_NAMES} more"] * (len(places) > _MOST_NAMES)
+    if len(places) > _MOST_NAMES:
+        listed.append(f"and {len(places) - _MOST_NAMES} more")
     heading = "The shear reverses at" if places else "No reversal"
     lower.text(1.02, 1, "\n".join([heading, *listed]), transform=lower.transAxes, va="top", fontsize=8)
     return figure

@@ -15,7 +15,7 @@ from matplotlib.path import Path
 from vempar.arrays import Bools, Floats, Ints, ranges
 from vempar.domain.assignment import solid_cells
 from vempar.mesh.arcs import curve_offsets
-from vempar.mesh.polygons import Mesh
+from vempar.mesh.polygons import Mesh, cells_of_corners, chords_and_arcs, next_corners
 from vempar.results.drawing.page import DOTS_PER_INCH, Notice, inches
 from vempar.results.views import View
 
@@ -44,7 +44,7 @@ class Frame:
         self.points, self.low, self.high = map(self._placed, (mesh.points, *view.box))
         self.aspect = view.aspect
         self._stretch = float(size[0] / size[1]) / self.aspect
-        chords, arcs = mesh._curves(mesh.curved_edges)
+        chords, arcs = chords_and_arcs(mesh, mesh.curved_edges)
         inner = _ALONG_AN_ARC[1:-1]
         along = inner[:, None] * chords[:, None] + curve_offsets(chords, arcs, inner)
         self._arcs = self._placed(mesh.points[mesh.edges[mesh.curved_edges, :1]] + along)
@@ -151,8 +151,8 @@ class Frame:
         """Closed loops with the chosen cells on their left, so that holes stay empty when the path clips."""
         mesh = self.mesh
         is_rim = (chosen[mesh.edge_cells] & (mesh.edge_cells >= 0)).sum(axis=1) == 1
-        corners = np.flatnonzero(is_rim[mesh.cell_edges] & chosen[mesh._corner_cells])
-        starts, ends = mesh.vertices[corners], mesh.vertices[mesh._next_corner[corners]]
+        corners = np.flatnonzero(is_rim[mesh.cell_edges] & chosen[cells_of_corners(mesh)])
+        starts, ends = mesh.vertices[corners], mesh.vertices[next_corners(mesh)[corners]]
         successors = np.empty(len(corners), np.int64)
         successors[np.argsort(ends)] = np.argsort(starts)
         following = dict(enumerate(successors.tolist()))

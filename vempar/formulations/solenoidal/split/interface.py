@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from vempar.arrays import Bools, Floats, Ints, offsets_of
 from vempar.elements.unknowns import CELL
 from vempar.formulations.solenoidal.system import SolenoidalSystem
+from vempar.mesh.polygons import cells_of_corners
 from vempar.parallel.exchange import route
 from vempar.parallel.partition import partition
 
@@ -54,7 +55,7 @@ class Interface:
         self.components = self._slots.shape[1]
 
         touched = chains[mesh.cell_edges]
-        rows = np.repeat(labels[mesh._corner_cells], touched.shape[1])
+        rows = np.repeat(labels[cells_of_corners(mesh)], touched.shape[1])
         shape = labels.max(initial=-1) + 1, len(self._nodes)
         members = sparse.csr_matrix((np.ones(len(rows), bool), (rows, touched.ravel())), shape)
         shared = self._summed(np.bincount(members.indices, minlength=shape[1])) > 1
@@ -149,7 +150,7 @@ class Interface:
         self._slots[chains] = slots.swapaxes(1, 2)
         self._is_point = np.isin(np.arange(len(self._nodes)), chains[:, [0, -1]])
         # Periodic twins are one node, which lies where its last subdomain has it.
-        edges = mesh.cell_edges[np.argsort(labels[mesh._corner_cells], kind="stable")]
+        edges = mesh.cell_edges[np.argsort(labels[cells_of_corners(mesh)], kind="stable")]
         fractions = np.linspace(0, 1, chains.shape[1])
         self._positions = np.empty((len(self._nodes), 2))
         self._positions[chains[edges]] = (
