@@ -36,11 +36,11 @@ KEYS = {
     "boundary.*": (*FLOW_CONDITIONS, *THERMAL_CONDITIONS, "where", "curve"),
     "region.*": ("where", "drag", "force", "conductivity", "capacity", "source", "solid"),
     "exact": ("velocity", "pressure", "temperature"),
-    "solver": ("method", "condense", "max_steps", "tolerance", "continuation", "engine", "petsc"),
+    "solver": ("method", "condense", "max_steps", "tolerance", "continuation", "engine", "branch", "petsc"),
     "adapt": ("steps", "tolerance", "max_unknowns", "fraction"),
     "report": (
         *("forces", "fluxes", "torques", "centre", "pressures", "heat_flows", "walls", "probes", "lines"),
-        *("check", "since", "subdivide", "pictures"),
+        *("check", "accuracy", "stability", "since", "subdivide", "pictures"),
     ),
     "report.lines.*": ("start", "end", "points"),
 }

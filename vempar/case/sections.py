@@ -198,6 +198,7 @@ def make_report(report: Table, scope: Scope) -> Report:
     numbers: Table = {
         "subdivide": scope.whole,
         "since": scope.number,
+        "accuracy": lambda key, value: value if isinstance(value, bool) else scope.number(key, value),
         "centre": partial(scope.numbers, count=2),
     }
     return Report(**_converted(report, "report", probes=probes, lines=lines, **numbers))

@@ -115,6 +115,10 @@ def _solve(parser: CommandParser) -> None:
     parser.option("--output", "DIR", "write the solution, the summary, a checkpoint and pictures here")
     parser.option("--restart", "DIR", "start from that checkpoint, on any number of ranks")
     parser.flag("--check", "solve again at one degree more, and give each figure an uncertainty")
+    parser.option(
+        "--accuracy", "SHARE", "choose the mesh and the degree until each figure has this uncertainty"
+    )
+    parser.flag("--stability", "find the steady flow's least stable modes")
     _solver_options(parser)
 
 

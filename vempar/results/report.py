@@ -50,6 +50,8 @@ class Report:
         walls: boundaries along which to write pressure and shear, and to report where the shear changes sign.
         probes: points at which to report the fields.
         check: whether to solve again at one degree more, which gives each figure an uncertainty.
+        accuracy: choose the mesh and the degree until every figure has this relative uncertainty.
+        stability: whether to find a steady flow's least stable modes; by default with a check or an accuracy.
         since: the time from which a run in time takes its statistics.
         lines: samples to write, each as `line-NAME.csv`.
         subdivide: above 0, the VTU cuts each cell into triangles, and their sides into this many parts.
@@ -69,11 +71,19 @@ class Report:
     walls: Sequence[str] = ()
     check: bool = False
     since: float = 0.0
+    accuracy: float | bool | None = None
+    stability: bool | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "centre", checks.point("report.centre", self.centre))
         checks.flag("report.check", self.check)
         checks.finite("report.since", self.since)
+        if self.stability is not None:
+            object.__setattr__(self, "stability", checks.flag("report.stability", self.stability))
+        if self.accuracy is not None and self.accuracy is not False:
+            if self.accuracy is True or not 1e-10 <= checks.finite("report.accuracy", self.accuracy) <= 0.5:
+                raise checks.refusal("report.accuracy", "between 1e-10 and 0.5, such as 1e-3", self.accuracy)
+            object.__setattr__(self, "accuracy", float(self.accuracy))
         for key in _OF_BOUNDARIES:
             object.__setattr__(self, key, tuple(map(str, checks.items(f"report.{key}", getattr(self, key)))))
         probes = checks.items("report.probes", self.probes)

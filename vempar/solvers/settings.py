@@ -23,6 +23,8 @@ class Solver:
         tolerance: on the residual, relative to the convective terms (to the data, in Stokes flow).
         continuation: whether to raise the load in steps when Newton stalls.
         engine: "petsc", "scipy", or "auto" for PETSc whenever it is installed.
+        branch: "first" keeps the steady flow that Newton finds, and "stable" goes on from an unstable one.
+            By default it is "stable" with an accuracy.
         petsc: PETSc options, without the dash. The command line and PETSC_OPTIONS beat them.
     """
 
@@ -33,6 +35,7 @@ class Solver:
     tolerance: float = 1e-11
     continuation: bool = True
     engine: str = "auto"
+    branch: str | None = None
     petsc: Mapping[str, str | float | bool | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -42,6 +45,8 @@ class Solver:
         object.__setattr__(self, "tolerance", checks.positive("solver.tolerance", self.tolerance, 1))
         object.__setattr__(self, "continuation", checks.flag("solver.continuation", self.continuation))
         checks.choice("solver.engine", self.engine, ("auto", "petsc", "scipy"))
+        if self.branch is not None:
+            checks.choice("solver.branch", self.branch, ("first", "stable"))
         if not isinstance(self.petsc, Mapping):
             raise checks.refusal("solver.petsc", "a table of PETSc options", self.petsc)
         plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in self.petsc.items()}

@@ -19,6 +19,8 @@ def run(options: Namespace, console: Console) -> None:
         scheme_degree=options.degree,
         adapt_steps=options.adapt,
         report_check="true" if options.check else None,
+        report_accuracy=options.accuracy,
+        report_stability="true" if options.stability else None,
     )
     case = read_case(options.case, overrides, mesh=options.mesh)
     pass_to_petsc(options.petsc)
