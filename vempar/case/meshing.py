@@ -13,7 +13,7 @@ from vempar.case.text import Table
 from vempar.errors import InputError
 from vempar.limits import MAX_CELLS
 from vempar.mesh.generate.duals import dual
-from vempar.mesh.generate.filling import from_shapes
+from vempar.mesh.generate.filling import Plan, from_shapes, plan_of
 from vempar.mesh.generate.source import from_source
 from vempar.mesh.geometry.shapes import Shape, Size
 from vempar.mesh.polygons import Mesh, scaled_mesh
@@ -50,6 +50,13 @@ class MeshRecipe:
         checks.integer("mesh.refine", self.refine, 0, MAX_REFINEMENTS)
         if not 1e-30 <= self.scale <= 1e30:
             raise checks.refusal("mesh.scale", "a positive factor, such as 1e-3 for millimetres", self.scale)
+
+    @property
+    def plan(self) -> Plan | None:
+        """The shapes, if the case leaves their cells to us. `coarse_start` then never calls the recipe."""
+        if isinstance(self.source, str) or self.refine or self.dual:
+            return None
+        return plan_of(self.source, self.size, self.scale)
 
     def __call__(self) -> Mesh:
         if isinstance(self.source, str):

@@ -65,6 +65,8 @@ class Mesh:
         self.notes = tuple(notes)
         self.warnings = tuple(warnings)
         self.adjustable = adjustable
+        # Set by `from_shapes` alone, so that a solve to an accuracy can fill the same shapes its own way.
+        self.plan: Any = None
         self.periodic = tuple((str(first), str(second)) for first, second in periodic)
 
         start, end = self.vertices, self.vertices[next_corners(self)]
@@ -76,6 +78,10 @@ class Mesh:
         self.interfaces: dict[str, Ints] = self._named_edges(interfaces or {}, on_boundary=False)
         self.regions: dict[str, Ints] = self._named_cells(regions or {})
         self.curved_edges, self.arcs = self._arcs_by_edge(*(arcs or ((), ())))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Shapes may hold functions that cannot be pickled.
+        return vars(self) | {"plan": None}
 
     def __repr__(self) -> str:
         return (

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from vempar.mesh.generate.duals import dual_cells
 from vempar.mesh.generate.layers import with_layers
 from vempar.mesh.generate.seeds import Sower, steep_spots
 from vempar.mesh.generate.segments import Segments
+from vempar.mesh.generate.sizes import Fineness
 from vempar.mesh.generate.spacing import graded_stretches
 from vempar.mesh.geometry.domain import Domain
 from vempar.mesh.geometry.outlines import Outline
@@ -26,7 +28,6 @@ from vempar.mesh.geometry.shapes import Shape, Size
 from vempar.mesh.polygons import Mesh, edges_between
 from vempar.mesh.repair.soup import components
 
-_DEFAULT_CELLS = 400
 _ATTEMPTS = 6
 # An arc that strays from its chord by less than this share of it is straight.
 _FLAT = 1e-9
@@ -36,6 +37,20 @@ _MARGIN = 0.16
 
 class _Tangle(Exception):
     """Edges cross. The argument is the spots at which smaller cells may part them."""
+
+
+class Plan(NamedTuple):
+    """Shapes whose cells the user has left to us, and the factor on their coordinates."""
+
+    shapes: Mapping[str, Shape]
+    scale: float = 1.0
+
+
+def plan_of(shapes: Mapping[str, Shape], size: Size | None, scale: float = 1.0) -> Plan | None:
+    """The plan of these shapes, unless the user has set a size or layers."""
+    if size is not None or any(shape.size is not None or shape.layers for shape in shapes.values()):
+        return None
+    return Plan(dict(shapes), scale)
 
 
 def from_shapes(shapes: Mapping[str, Shape], size: Size | None = None) -> Mesh:
@@ -55,26 +70,31 @@ def from_shapes(shapes: Mapping[str, Shape], size: Size | None = None) -> Mesh:
         >>> {"left", "right", "top", "bottom", "pipe"} <= set(mesh.boundaries)
         True
     """
-    domain = Domain(shapes)
-    size = math.sqrt(domain.area / _DEFAULT_CELLS) if size is None else size
+    mesh = fill(Domain(shapes), size, Fineness())
+    mesh.plan = plan_of(shapes, size)
+    return mesh
+
+
+def fill(domain: Domain, size: Size | None, fineness: Fineness) -> Mesh:
+    size = math.sqrt(domain.area / fineness.cells) if size is None else size
     spots = np.empty((0, 3))
     for _ in range(_ATTEMPTS):
         try:
-            return _filled(domain, size, spots)
+            return _filled(domain, size, fineness, spots)
         except _Tangle as tangle:
             spots = np.concatenate([spots, *tangle.args])
     raise too_fine(spots[-1, :2])
 
 
-def _filled(domain: Domain, size: Size, spots: Floats, may_be_steep: bool = True) -> Mesh:
+def _filled(domain: Domain, size: Size, fineness: Fineness, spots: Floats, may_be_steep: bool = True) -> Mesh:
     layers = domain.layers()
-    stretches, grading = graded_stretches(domain, size, layers, spots)
+    stretches, grading = graded_stretches(domain, size, layers, spots, fineness)
     segments = Segments(stretches)
     _require_apart(segments.points, segments.ends)
     sower = Sower(segments, size, grading)
     squares, widths = sower.squares()
     if may_be_steep and callable(size) and len(steep := steep_spots(squares)):
-        return _filled(domain, size, np.concatenate([spots, steep]), may_be_steep=False)
+        return _filled(domain, size, fineness, np.concatenate([spots, steep]), may_be_steep=False)
     mesh, wall_pieces = _voronoi(segments, sower.sow(squares, widths, layers))
     return with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vempar import checks
@@ -15,6 +17,22 @@ HEXAGON = np.sqrt(3) / 2
 """The area of a cell of width 1."""
 
 _BANDS_AN_OCTAVE = 3
+
+
+class Fineness(NamedTuple):
+    """How fine a mesh of shapes is where the user has not said.
+
+    Attributes:
+        cells: the domain's area over the square of the largest width.
+        growth: as `GROWTH`.
+        turn: the most by which a wall bends along one edge.
+        across: the fewest cell widths across a gap.
+    """
+
+    cells: int = 400
+    growth: float = GROWTH
+    turn: float = 2 * np.pi / 24
+    across: int = 2
 
 
 def size_at(key: str, size: Size, points: Floats) -> Floats:
@@ -33,9 +51,10 @@ def size_at(key: str, size: Size, points: Floats) -> Floats:
 class Grading:
     """Sizes that grow steadily away from *spots*, rows of x, y and the size there."""
 
-    def __init__(self, spots: Floats) -> None:
+    def __init__(self, spots: Floats, growth: float) -> None:
         from scipy.spatial import KDTree
 
+        self._growth = growth
         # Among spots of nearly one size, the nearest decides.
         bands = np.floor(_BANDS_AN_OCTAVE * np.log2(spots[:, 2] / spots[:, 2].min(initial=np.inf)) + 1e-6)
         self._bands: list[tuple[KDTree, Floats]] = []
@@ -49,10 +68,10 @@ class Grading:
         """The sizes at these points, lowered where a spot is near."""
         sizes = sizes.copy()
         for tree, own in self._bands:
-            reach = (sizes - own.min()) / GROWTH
+            reach = (sizes - own.min()) / self._growth
             to_box = np.hypot(*(points - points.clip(tree.mins, tree.maxes)).T)
             near = np.flatnonzero(to_box < reach)
             if len(near):
                 distances, spot = tree.query(points[near], eps=0.02, distance_upper_bound=reach[near].max())
-                sizes[near] = np.minimum(sizes[near], own[spot % len(own)] + GROWTH * distances)
+                sizes[near] = np.minimum(sizes[near], own[spot % len(own)] + self._growth * distances)
         return sizes

@@ -11,7 +11,7 @@ from vempar.arrays import Floats, Ints, cross
 from vempar.errors import InputError, place
 from vempar.mesh.generate.gaps import Gaps
 from vempar.mesh.generate.layers import first_layer
-from vempar.mesh.generate.sizes import Grading, size_at
+from vempar.mesh.generate.sizes import Fineness, Grading, size_at
 from vempar.mesh.geometry.domain import Domain
 from vempar.mesh.geometry.outlines import Outline
 from vempar.mesh.geometry.shapes import Size
@@ -20,8 +20,6 @@ FINEST = 1e-7
 """The smallest size, as a share of the domain's extent, that can be triangulated."""
 
 _MOST_STRETCHES = 2_000_000
-_TURN_AN_EDGE = 2 * np.pi / 24
-_CELLS_ACROSS = 2
 # How many times a gap may lower the size. A wedge closes altogether, and its cells grow thin instead.
 _IN_A_GAP, _IN_A_WEDGE = 256, 4
 _THINNEST_CELL = 0.02
@@ -74,18 +72,22 @@ class Stretches:
             raise InputError(f"{cells}, which gives too many cells. Give a larger size, or a wider gap.")
 
 
-def graded_stretches(domain: Domain, size: Size, layers: Ints, spots: Floats) -> tuple[Stretches, Grading]:
+def graded_stretches(
+    domain: Domain, size: Size, layers: Ints, spots: Floats, fineness: Fineness
+) -> tuple[Stretches, Grading]:
     """The sizes along the walls, and their growth into the domain. `spots` ask for small sizes besides."""
     pieces, gaps = np.arange(len(domain.owners)), Gaps(domain)
 
     def own_sizes(stretches: Stretches) -> Floats:
-        return np.minimum(_given_sizes(stretches, size), _sizes_for_shape(stretches, layers))
+        return np.minimum(_given_sizes(stretches, size), _sizes_for_shape(stretches, layers, fineness.turn))
 
     stretches = Stretches(domain, pieces, domain.spans, np.zeros(len(pieces))).resolved(own_sizes)
     spots = np.concatenate([spots, _spots_at_nodes(stretches, gaps)])
-    stretches = stretches.resolved(lambda parts: _sizes_for_gaps(parts, own_sizes(parts), gaps))
+    stretches = stretches.resolved(
+        lambda parts: _sizes_for_gaps(parts, own_sizes(parts), gaps, fineness.across)
+    )
     spots = np.concatenate([spots, stretches.spots])
-    grading = Grading(spots)
+    grading = Grading(spots, fineness.growth)
     return stretches.resolved(lambda parts: grading.limit(parts.middles, parts.sizes)), grading
 
 
@@ -100,26 +102,24 @@ def _given_sizes(stretches: Stretches, size: Size) -> Floats:
     return sizes
 
 
-def _sizes_for_shape(stretches: Stretches, layers: Ints) -> Floats:
+def _sizes_for_shape(stretches: Stretches, layers: Ints, turn: float) -> Floats:
     """No longer than the piece, and short enough to bend little, above all under a thin layer."""
     pieces = stretches.pieces
     turns = np.diff(stretches.domain.along(Outline.turned, pieces, stretches.spans))[:, 0]
     # An arc then strays from its chord by at most a quarter of the first cell's thickness.
-    most = np.minimum(_TURN_AN_EDGE, 2 * first_layer(layers[pieces]))
+    most = np.minimum(turn, 2 * first_layer(layers[pieces]))
     return np.minimum(
         most * stretches.lengths / (turns + 1e-12), np.bincount(pieces, stretches.lengths)[pieces]
     )
 
 
-def _sizes_for_gaps(stretches: Stretches, sizes: Floats, gaps: Gaps) -> Floats:
+def _sizes_for_gaps(stretches: Stretches, sizes: Floats, gaps: Gaps, across: int) -> Floats:
     domain, limited = stretches.domain, sizes.copy()
     normals = stretches.chords[:, ::-1] * [-1, 1] / np.hypot(*stretches.chords.T)[:, None]
     for side, sign in enumerate((1, -1)):
         on = np.flatnonzero(domain.has_cells[stretches.pieces, side])
         points = stretches.middles[on]
-        widths, is_wedge = gaps.across(
-            stretches.pieces[on], points, sign * normals[on], _CELLS_ACROSS * sizes[on]
-        )
+        widths, is_wedge = gaps.across(stretches.pieces[on], points, sign * normals[on], across * sizes[on])
         least = sizes[on] / np.where(is_wedge, _IN_A_WEDGE, _IN_A_GAP)
         if len(shut := np.flatnonzero(~is_wedge & (widths < _THINNEST_CELL * least))):
             raise InputError(
@@ -127,7 +127,7 @@ def _sizes_for_gaps(stretches: Stretches, sizes: Floats, gaps: Gaps) -> Floats:
                 f"{place(points[shut[0]])} is only {widths[shut[0]]:.3g} wide. "
                 "Widen it, close it by an overlap, or give a smaller size."
             )
-        limited[on] = np.minimum(limited[on], np.maximum(widths / _CELLS_ACROSS, least))
+        limited[on] = np.minimum(limited[on], np.maximum(widths / across, least))
     return limited
 
 
