@@ -112,6 +112,13 @@ class System(ABC, Generic[B]):
         """The size of the nonlinear terms in the residual."""
         return self.layout.norm(self.residual(y, replace(context, load=0.0)) - self.residual(y, context))
 
+    def magnitude(self, y: Floats) -> float:
+        """The size of the numbers that the residual is made from, which sets its round-off."""
+        return self.layout.norm(y)
+
+    def refuse_faulty_data(self, since: Context) -> None:
+        """After a failure: raise the error of any formula that had no valid value, from this context on."""
+
     def motion_norm(self, y: Floats) -> float:
         """The size of y without any pressure that only balances the load; infinite if that is not known."""
         return np.inf

@@ -170,7 +170,7 @@ class Continuation:
 
         def observe(iteration: Iteration, iterate: Floats) -> None:
             step, residual = iteration.steps, iteration.norms[-1]
-            iteration.round_off = round_off * system.layout.norm(iterate)
+            iteration.round_off = round_off * system.magnitude(iterate)
             if linear and step:
                 # A load that the pressure takes, such as weight, says nothing of the velocity's size.
                 iteration.target = min(iteration.target, tolerance * system.motion_norm(iterate))

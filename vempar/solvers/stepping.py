@@ -200,7 +200,7 @@ class Stepper:
         tolerance = self._settings.tolerance * (1 if context.projection else _TOLERANCE_FACTOR)
 
         def observe(iteration: Iteration, iterate: Floats) -> None:
-            iteration.round_off = ROUND_OFF * system.layout.norm(iterate)
+            iteration.round_off = ROUND_OFF * system.magnitude(iterate)
             iteration.scale = system.motion_norm(iterate)
             # At least one step, or the extrapolation's noise would grow to the tolerance.
             iteration.target = min(tolerance * iteration.scale, iteration.norms[0] / 10)
