@@ -20,6 +20,7 @@ from vempar.problem.weights import Weights
 from vempar.progress import Progress
 from vempar.results.report import Report
 from vempar.results.solution import Solution
+from vempar.run.given_start import vetted_start
 from vempar.run.job import Job
 from vempar.run.request import Request
 from vempar.run.sequence import run
@@ -41,6 +42,7 @@ def solve(
     report: Report | None = None,
     output: PathLike | None = None,
     restart: PathLike | None = None,
+    start: Solution | None = None,
     comm: Comm | None = None,
     log: TextIO | None = None,
     case: Mapping[str, Any] | None = None,
@@ -61,6 +63,8 @@ def solve(
         report: forces, probes and lines for the summary and the output.
         output: a folder for a checkpoint after every step, and for the results.
         restart: an output folder or a checkpoint to start from.
+        start: a solution to start from, on any mesh of about the same domain. A run in time takes it as its
+            flow at t = 0. A `restart` comes first.
         comm: an mpi4py communicator; all the ranks by default.
         log: a stream for rank 0's progress, such as `sys.stderr`.
         case: a JSON-able description to keep in the summary and the checkpoint.
@@ -96,10 +100,12 @@ def solve(
                 Report() if report is None else report,
                 case,
             )
+            old = None if start is None else vetted_start(start, request, comm)
         engine = choose_engine(request.solver, comm)
         return run(
             Job(comm, engine, request.solver, output, progress, stop, request.described()),
             request,
             mesh,
             restart,
+            old,
         )

@@ -17,6 +17,7 @@ from vempar.mesh.polygons import Mesh, altered
 from vempar.mesh.repair import require_one_piece
 from vempar.parallel.comm import from_root, on_root
 from vempar.results.checkpoint import RUNNING, Checkpoint
+from vempar.results.fields import Fields
 from vempar.results.folder import Folder, checkpoints_in
 from vempar.results.frames import series_files
 from vempar.results.lock import locked
@@ -26,6 +27,7 @@ from vempar.results.solution import Solution
 from vempar.run.adaptation import adapt
 from vempar.run.check import check
 from vempar.run.evolution import evolve
+from vempar.run.given_start import started
 from vempar.run.job import Job
 from vempar.run.request import Request
 from vempar.run.restart import chosen_checkpoint, resumed_mesh
@@ -35,7 +37,9 @@ from vempar.run.starts import restored
 MeshSource = Mesh | Callable[[], Mesh] | None
 
 
-def run(job: Job, request: Request, source: MeshSource, restart: PathLike | None) -> Solution:
+def run(
+    job: Job, request: Request, source: MeshSource, restart: PathLike | None, start: Fields | None
+) -> Solution:
     comm, progress = job.comm, job.progress
     formulation, notes = request.vetted_formulation()
     with ExitStack() as stack:
@@ -55,7 +59,7 @@ def run(job: Job, request: Request, source: MeshSource, restart: PathLike | None
         if job.output is not None:
             folder = _settle_in_folder(job, request, checkpoint)
             stack.enter_context(job.stop.deferring_ctrl_c())
-        result = _checked_result(job, request, formulation, mesh, checkpoint)
+        result = _checked_result(job, request, formulation, mesh, checkpoint, start)
         result.summary.update(job.costs())
         if folder is not None:
             _write(job, result, folder)
@@ -87,15 +91,19 @@ def _settle_in_folder(job: Job, request: Request, checkpoint: Checkpoint | None)
 
 
 def _checked_result(
-    job: Job, request: Request, formulation: Formulation, mesh: Mesh | None, checkpoint: Checkpoint | None
+    job: Job,
+    request: Request,
+    formulation: Formulation,
+    mesh: Mesh | None,
+    checkpoint: Checkpoint | None,
+    start: Fields | None,
 ) -> Result:
     warnings: list[str] = []
     try:
         if checkpoint is not None:
             mesh, warnings = resumed_mesh(job, request, formulation, mesh, checkpoint)
-        stage, result = _solve(
-            job, request, set_stage(job.comm, request, formulation, mesh, job.progress), checkpoint
-        )
+        stage = started(job, request, set_stage(job.comm, request, formulation, mesh, job.progress), start)
+        stage, result = _solve(job, request, stage, checkpoint)
         result.summary["warnings"] += warnings
         if request.report.check:
             check(job, stage, result, request.report, request.time)

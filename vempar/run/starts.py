@@ -13,7 +13,8 @@ from vempar.problem.data import Coefficient
 from vempar.problem.equations import VELOCITY
 from vempar.results.checkpoint import Checkpoint
 from vempar.results.fields import Fields
-from vempar.results.transfer import Sampler, interpolate, samplers_of
+from vempar.results.transfer import Sampler, interpolate, located_samplers, samplers_of
+from vempar.run.given_start import StartedStage, unchanged_start
 from vempar.run.stage import Stage
 
 
@@ -22,6 +23,8 @@ def initial_values(
 ) -> Floats:
     """The unknowns that the `samplers` give, and else the `velocity` and each scalar's own start."""
     problem = stage.problem
+    if samplers is None and isinstance(stage, StartedStage):
+        return _given_guess(stage).values
 
     def sampler(given: Coefficient) -> Sampler:
         return lambda cells, points: data.sample(given.key, given.functions, points, 0.0)
@@ -36,6 +39,8 @@ def initial_values(
 
 def first_guess(stage: Stage) -> Guess | None:
     """A scalar that acts on the flow, and whose start varies, can pick one of several steady flows."""
+    if isinstance(stage, StartedStage):
+        return _given_guess(stage)
     physics = stage.problem.physics
     starts = {name: physics.equations[name].initial for name in physics.groups[0]}
     known = [name for name, start in starts.items() if start and not data.is_uniform(*start.functions)]
@@ -46,6 +51,13 @@ def carried_over(old: Fields, stage: Stage, parents: Ints) -> Guess:
     """`parents` names, for each of the rank's cells, the old cell that it lies in."""
     samplers = samplers_of(old, stage.fields, parents)
     return Guess(initial_values(stage, samplers=samplers), list(samplers), old.state.meaning)
+
+
+def _given_guess(stage: StartedStage) -> Guess:
+    if guess := unchanged_start(stage):
+        return guess
+    samplers = located_samplers(stage.start, stage.fields, stage.problem.part.mesh)
+    return Guess(initial_values(stage, samplers=samplers), list(samplers), stage.start.state.meaning)
 
 
 def restored(checkpoint: Checkpoint, stage: Stage) -> Guess:
