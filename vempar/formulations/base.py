@@ -178,6 +178,11 @@ class Formulation(ABC):
     ) -> State:
         """The steady flow."""
 
+    @property
+    def evolves(self) -> bool:
+        """Whether it has steps in time, and so modes."""
+        return type(self).evolution is not Formulation.evolution
+
     def evolution(self, problem: Discretisation, step: float) -> Evolution:
         """The systems of a time step of about this size, if `vet` lets "time" through."""
         raise NotImplementedError

@@ -15,9 +15,11 @@ from vempar.mesh.refinement import refine_with_parents
 from vempar.parallel.comm import on_root
 from vempar.results.figures import KINDS
 from vempar.results.result import Result
+from vempar.results.stability import Stability
 from vempar.run.evaluation import evaluate
 from vempar.run.job import Job
 from vempar.run.request import Request
+from vempar.run.stability import examine, record_stability, wants_stable_branch
 from vempar.run.stage import Stage, set_stage
 from vempar.run.starts import carried_over
 from vempar.run.steady import solve_steady
@@ -31,9 +33,14 @@ def adapt(job: Job, request: Request, stage: Stage, guess: Guess | None) -> tupl
     progress, settings = job.progress, request.adapt
     while True:
         job.facts = dict(stage.facts)
-        result = evaluate(job, stage, solve_steady(job, stage, guess), request.report)
+        state, stability = solve_steady(job, stage, guess), None
+        # A flow that leaves its branch should do so before the mesh is fitted to it.
+        if settings is None or (wants_stable_branch(request) and not job.history):
+            state, stability = examine(job, request, stage, state)
+        result = evaluate(job, stage, state, request.report)
+        del state  # with its local operators
         if settings is None:
-            return stage, result
+            return stage, _with(result, stability)
         summary = result.summary
         entry = {key: summary[key] for key in _RECORDED} | {"errors": dict(summary.get("errors", {}))}
         summary["adaptation"] = [*job.history, entry]
@@ -44,10 +51,27 @@ def adapt(job: Job, request: Request, stage: Stage, guess: Guess | None) -> tupl
                 None,
             )
             if (parents := job.comm.bcast(parents)) is None:
-                return stage, result
+                return stage, _with(result, stability) if stability else _examined(
+                    job, request, stage, result
+                )
             job.history.append(entry)
             stage = set_stage(job.comm, request, stage.formulation, mesh, progress)
             guess = carried_over(result.fields, stage, parents[stage.problem.part.cells])
+
+
+def _examined(job: Job, request: Request, stage: Stage, result: Result) -> Result:
+    """The last mesh's result with its stability, or that of the flow which it turns into."""
+    state, stability = examine(job, request, stage, result.fields.state)
+    if state is not result.fields.state:
+        rounds, result = result.summary["adaptation"], evaluate(job, stage, state, request.report)
+        result.summary["adaptation"] = rounds
+    return _with(result, stability)
+
+
+def _with(result: Result, stability: Stability | None) -> Result:
+    if stability is not None:
+        record_stability(result, stability)
+    return result
 
 
 def doerfler(indicator: Floats, fraction: float) -> Bools:

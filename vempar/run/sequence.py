@@ -31,6 +31,7 @@ from vempar.run.given_start import started
 from vempar.run.job import Job
 from vempar.run.request import Request
 from vempar.run.restart import chosen_checkpoint, resumed_mesh
+from vempar.run.stability import vet_stability
 from vempar.run.stage import Stage, set_stage
 from vempar.run.starts import restored
 
@@ -42,6 +43,7 @@ def run(
 ) -> Solution:
     comm, progress = job.comm, job.progress
     formulation, notes = request.vetted_formulation()
+    vet_stability(request, formulation)
     with ExitStack() as stack:
         if job.output is not None:
             stack.enter_context(locked(comm, job.output))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 
 from vempar.arrays import Floats
 from vempar.assembly.context import Context
 from vempar.assembly.system import System
+from vempar.solvers.arnoldi import Operator, Ritz
 from vempar.solvers.iteration import Iteration
 from vempar.solvers.linearisation import Linearisation
 
@@ -26,6 +28,10 @@ class Engine(ABC):
 
     @abstractmethod
     def _newton(self, y: Floats, context: Context, iteration: Iteration) -> Floats: ...
+
+    @abstractmethod
+    def arnoldi(self, operator: Operator, start: Floats, count: int) -> AbstractContextManager[Ritz]:
+        """One pass of Arnoldi's method on vectors like y."""
 
     def close(self, *, together: bool = True) -> None:
         """Free what the engine holds; unless all ranks do it `together`, only what needs no other rank."""

@@ -22,6 +22,10 @@ from vempar.version import __version__
 
 _arguments: list[str] = []
 _INSTALL = "Install petsc4py and mpi4py (`make run` does, or the extra [mpi])"
+SLEPC_MISSING = (
+    "slepc4py is missing. Install the one that matches petsc4py (`make` does), or use --engine scipy on one "
+    "process"
+)
 
 
 def pass_to_petsc(arguments: list[str]) -> None:
@@ -60,6 +64,18 @@ def load_petsc() -> Any:
     if PETSc.ScalarType.__name__ != "float64":
         raise InputError("this PETSc is not built for real double precision. Point PETSC_DIR at one that is.")
     return PETSc
+
+
+@cache
+def load_slepc() -> Any:
+    """The started SLEPc module, or None where it or PETSc is missing, or the two do not match."""
+    if load_petsc() is None:
+        return None
+    try:
+        from slepc4py import SLEPc
+    except (ImportError, ValueError, RuntimeError):
+        return None
+    return SLEPc
 
 
 def _check_options_files(words: list[str]) -> None:
@@ -122,4 +138,6 @@ def versions() -> dict[str, str]:
     if petsc := sys.modules.get("petsc4py.PETSc"):
         found["petsc4py"] = sys.modules["petsc4py"].__version__
         found["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
+    if sys.modules.get("slepc4py.SLEPc"):
+        found["slepc4py"] = sys.modules["slepc4py"].__version__
     return found

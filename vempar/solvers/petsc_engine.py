@@ -7,6 +7,7 @@ step to the `Linearisation`, whose KSP and Mat take the options without a prefix
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,6 +19,7 @@ from vempar.assembly.context import Context
 from vempar.assembly.system import System
 from vempar.errors import VemparError
 from vempar.progress import Progress
+from vempar.solvers.arnoldi import Operator, Ritz, by_slepc
 from vempar.solvers.engine import Engine
 from vempar.solvers.iteration import Accuracy, Iteration, Outcome
 from vempar.solvers.linear import KrylovSolver
@@ -105,6 +107,9 @@ class PetscEngine(Engine):
             elif iteration.record(self.system.layout.norm(self.system.residual(y, context)), y):
                 iteration.stop(Outcome.FAILED, f"SNES stopped short with {name}. Check the -snes options")
         return y
+
+    def arnoldi(self, operator: Operator, start: Floats, count: int) -> AbstractContextManager[Ritz]:
+        return by_slepc(self.system.comm, operator, start, count)
 
     def close(self, *, together: bool = True) -> None:
         super().close()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from vempar.arrays import Floats
 from vempar.assembly.context import Context
 from vempar.assembly.system import Entries, System
 from vempar.progress import Progress
+from vempar.solvers.arnoldi import Operator, Ritz, by_arpack
 from vempar.solvers.engine import Engine
 from vempar.solvers.iteration import Accuracy, Iteration, Outcome
 from vempar.solvers.linearisation import COMPRESSIBILITY, Linearisation
@@ -49,6 +51,9 @@ class ScipyEngine(Engine):
                 iteration.stop(Outcome.STALLED, "the line search found no decrease")
                 break
         return y
+
+    def arnoldi(self, operator: Operator, start: Floats, count: int) -> AbstractContextManager[Ritz]:
+        return by_arpack(operator, start, count)
 
     def _residual(self, y: Floats, context: Context) -> tuple[Floats, float]:
         with self._progress.phase("assembly"):

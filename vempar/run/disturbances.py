@@ -1,0 +1,177 @@
+"""The sizes by which disturbances of a steady flow are measured, and the ones that only shift it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints
+from vempar.assembly.state import State
+from vempar.domain.boundary import Boundary, Kind
+from vempar.domain.piecewise import on_cells
+from vempar.elements.unknowns import POINT
+from vempar.errors import place
+from vempar.formulations import top_speed
+from vempar.parallel.comm import largest, together, total
+from vempar.parallel.numbering import Numbering
+from vempar.problem.equations import VELOCITY
+from vempar.results.fields import Fields
+from vempar.results.transfer import interpolate
+from vempar.run.stage import Stage
+from vempar.solvers.arnoldi import Complexes
+
+# The slowest diffusion in a box of side L has about this times diffusivity / L² as its rate.
+_SLOWEST_DIFFUSION = 20
+# A body sheds no vortices below about this Reynolds number.
+_SHEDDING_REYNOLDS = 30
+# Weights that rise by these shares across the domain pick one of the equal peaks of a symmetric mode.
+_TILT = np.array([0.13, 0.21])
+# A scalar that varies by less than this share of its value is uniform.
+_UNIFORM = 1e-8
+
+
+class Disturbances:
+    """Of one steady flow. Making one is collective, and so is every method.
+
+    Attributes:
+        sizes: for each field, how much it varies, or a size that would matter if it does not.
+    """
+
+    def __init__(self, stage: Stage, state: State) -> None:
+        self._stage, self._state, self._problem = stage, state, stage.problem
+        self._numbering = Numbering.of(state.part.mesh, stage.fields)
+        physics = stage.problem.physics
+        self.sizes = {name: self._range(name) for name in physics.scalars}
+        if VELOCITY in physics.equations:
+            self._speed = top_speed(state)
+            self.sizes[VELOCITY] = max(self._speed, self._diffusivity(VELOCITY) / stage.problem.width)
+
+    def rate(self, group: Sequence[str]) -> float:
+        """About the angular frequency, or the growth, that a mode of these fields would have."""
+        width = self._problem.width
+        rates = [_SLOWEST_DIFFUSION * min(map(self._diffusivity, group)) / width**2]
+        if VELOCITY in self.sizes and (self._problem.physics.inertia or group != (VELOCITY,)):
+            rates.append(self._convective_rate())
+        if VELOCITY in group:
+            push = sum(self._mean(name, "buoyancy") * self.sizes[name] for name in group if name != VELOCITY)
+            falling = push / (self._problem.physics.density * width)
+            resistance = _SLOWEST_DIFFUSION * self._diffusivity(VELOCITY) / width**2
+            resistance += self._mean(VELOCITY, "drag") / self._problem.physics.density
+            rates.append(min(math.sqrt(falling), falling / resistance))
+        return max(rates)
+
+    def noise(self) -> Floats:
+        """Unknowns without any pattern, which are the same on any number of ranks."""
+        indices, _ = self._state.part.whole_indices(self._stage.fields)
+        values = np.modf(1e4 * np.sin(indices + 1.0))[0]
+        for name, size in self.sizes.items():
+            values[self._numbering.spans[name]] *= size
+        return values
+
+    def normalised(self, mode: Complexes) -> tuple[Floats, str]:
+        """A mode's real part, at the phase and size that give its peak the size of the field; and where.
+
+        So its sign depends neither on the solver, nor on the ranks, and hardly on the mesh.
+        """
+        points, corners = self._state.part.mesh.points, self._problem.boundary.starts
+        tilt = 1 + (points - corners.min(axis=0)) / np.ptp(corners, axis=0) @ _TILT
+        shares = np.hstack([self._at_points(mode, name) / size for name, size in self.sizes.items()])
+        peak: tuple[float, complex, str] = 0.0, 0j, ""
+        if shares.size:
+            weighed = np.abs(shares) * tilt[:, None]
+            at = np.unravel_index(weighed.argmax(), shares.shape)
+            peak = float(weighed[at]), complex(shares[at]), place(points[at[0]])
+        _, share, where = max(self._state.comm.allgather(peak), key=lambda each: each[0])
+        return (mode / (share or 1)).real, where
+
+    def is_a_shift(self, mode: Floats, group: Sequence[str]) -> bool:
+        """Whether these unknowns are nearly the change that a rigid motion of the whole pattern makes."""
+        columns = np.column_stack([self._shares(values, group) for values in (mode, *self._rigid_motions)])
+        gram = total(self._state.comm, columns.T @ columns)
+        explained = gram[0, 1:] @ np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rcond=1e-10)[0]
+        # A flow that does not vary in some direction has only round-off for its motion that way.
+        return bool(explained > 0.9 * gram[0, 0])
+
+    @cached_property
+    def _fields(self) -> Fields:
+        return Fields(self._state, self._stage.mesh)
+
+    @cached_property
+    def _rigid_motions(self) -> list[Floats]:
+        """How the unknowns change as the pattern moves along x, along y, and round the origin."""
+        step = 1e-6 * self._problem.width
+        centre = self._problem.boundary.starts.mean(axis=0)
+
+        def change(name: str, shift: Floats, angle: float, cells: Ints, points: Floats) -> Floats:
+            turn, source = np.array([[1, angle], [-angle, 1]]), "u_high" if name == VELOCITY else name
+            moved = self._fields.on_cells(cells, centre + (points - centre) @ turn + shift, [source])
+            still = self._fields.on_cells(cells, points, [source])
+            return (moved @ turn.T if name == VELOCITY else moved) - still
+
+        self._fields.require([])
+        motions = [*((step * axis, 0.0) for axis in np.eye(2)), (np.zeros(2), 1e-6)]
+        return [
+            interpolate(
+                self._state.part,
+                self._stage.fields,
+                self._problem.degree,
+                {name: partial(change, name, *motion) for name in self.sizes},
+            )
+            for motion in motions
+        ]
+
+    def _shares(self, values: Floats, group: Sequence[str]) -> Floats:
+        return np.concatenate([self._at_points(values, name) / self.sizes[name] for name in group], axis=None)
+
+    def _at_points(self, values: Floats, name: str) -> Floats:
+        return values[self._numbering.indices(name, POINT, np.arange(self._state.part.mesh.n_points))[..., 0]]
+
+    def _range(self, name: str) -> float:
+        values, comm = self._at_points(self._state.values, name), self._state.comm
+        most, least = largest(comm, values.max(initial=-np.inf)), -largest(comm, -values.min(initial=np.inf))
+        size = max(abs(most), abs(least))
+        return most - least if most - least > _UNIFORM * size else size or 1.0
+
+    def _convective_rate(self) -> float:
+        """The speed over the smallest body that matters, or more if the flow's shear is far greater."""
+        if not self._speed:
+            return 0.0
+        shedding = _SHEDDING_REYNOLDS * self._diffusivity(VELOCITY) / self._speed
+        length = min(self._problem.width, max(_smallest_body(self._problem.boundary), shedding))
+        mesh, fields = self._state.part.mesh, self._fields
+        gradients = fields.on_cells(np.arange(mesh.n_cells), fields.centres[:, None], ["gradient"])
+        shears = np.linalg.norm(gradients[:, 0], axis=1)
+        first, second = total(self._state.comm, [mesh.areas @ shears, mesh.areas @ shears**2])
+        passing = self._speed / length
+        return max(passing, math.sqrt(passing * second / (first or 1)))
+
+    def _diffusivity(self, name: str) -> float:
+        physics = self._problem.physics
+        if name == VELOCITY:
+            return physics.viscosity / physics.density
+        return self._mean(name, "diffusivity") / self._mean(name, "capacity")
+
+    def _mean(self, name: str, role: str) -> float:
+        problem, mesh = self._problem, self._state.part.mesh
+        with together(problem.comm):
+            coefficient = on_cells(problem.physics.equations[name], mesh)[role]
+            samples = coefficient.sample(np.arange(mesh.n_cells), mesh.centroids[:, None], None)
+        return (
+            float(total(problem.comm, mesh.areas @ np.linalg.norm(samples[:, 0], axis=1)))
+            / problem.boundary.area
+        )
+
+
+def _smallest_body(boundary: Boundary) -> float:
+    """About the diameter of the smallest connected piece of the walls."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    walls = np.flatnonzero(boundary.kinds == Kind.VELOCITY)
+    graph = sparse.csr_matrix((np.ones(len(walls)), boundary.corners[walls].T), (len(boundary.vertices),) * 2)
+    labels = connected_components(graph, directed=False)[1][boundary.corners[walls, 0]]
+    lengths = np.bincount(labels, boundary.lengths[walls])
+    return float(lengths[lengths > 0].min(initial=np.inf)) / math.pi

@@ -1,0 +1,185 @@
+"""Whether a steady flow is stable, and the stable flow that it would turn into. All of it is collective."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.assembly.context import Solved
+from vempar.assembly.state import State
+from vempar.errors import ConvergenceError, InputError
+from vempar.formulations.base import Formulation, Guess
+from vempar.results.result import Result
+from vempar.results.stability import UNCONVERGED, Stability
+from vempar.run.disturbances import Disturbances
+from vempar.run.job import Job
+from vempar.run.request import Request
+from vempar.run.stage import Stage
+from vempar.run.steady import solve_steady
+from vempar.solvers.continuation import Tally
+from vempar.solvers.engines import SLEPC_MISSING, load_slepc
+from vempar.solvers.linearisation import LinearStall
+from vempar.solvers.relaxation import relax
+from vempar.solvers.spectrum import Mode, Search, Spectrum
+
+# The mesh holds a pattern in place only weakly, so that its shift has a rate below this share of the flow's.
+_NEARLY_NEUTRAL = 0.02
+# The way to another branch starts this far along the mode, as a share of the flow.
+_PUSH = 0.1
+_MOST_BRANCHES = 4
+_MOST_MODES = 6
+
+
+def vet_stability(request: Request, formulation: Formulation) -> None:
+    """Refuse what is asked for in so many words, and cannot be done."""
+    if request.report.stability and request.time:
+        raise InputError(
+            "only a steady flow has modes, so --stability ('report.stability') cannot serve a run in time. "
+            "Drop it, or drop the [time] section."
+        )
+    if request.solver.branch == "stable" and not formulation.evolves:
+        raise InputError(
+            f"the {formulation.name} formulation cannot test stability, which 'solver.branch' = \"stable\" "
+            "needs. Use --formulation solenoidal, or drop that key."
+        )
+
+
+def wants_stability(request: Request) -> bool:
+    """Whether a run is to test its steady flow, whatever that turns out to be."""
+    report = request.report
+    is_implied = report.stability is None and bool(report.check or report.accuracy)
+    return bool(report.stability or is_implied or wants_stable_branch(request))
+
+
+def wants_stable_branch(request: Request) -> bool:
+    is_implied = bool(request.report.accuracy) and request.report.stability is not False
+    return request.solver.branch == "stable" or (request.solver.branch is None and is_implied)
+
+
+def find_stability(job: Job, stage: Stage, state: State, *, thorough: bool = False) -> Stability:
+    """The least stable modes of a converged steady flow, and the verdict. It changes nothing.
+
+    The search ends as soon as the verdict is known. A `thorough` one goes on until the leading mode is too.
+    """
+    if job.engine == "petsc" and load_slepc() is None:
+        return Stability(None, doubt=SLEPC_MISSING)
+    job.progress.say("stability: finding the least stable modes")
+    with job.progress.phase("stability"):
+        flow = _Linearised(stage, state)
+        try:
+            spectra = [flow.spectrum(job, index, thorough) for index in range(len(flow.steady))]
+        except (ConvergenceError, LinearStall) as error:
+            return Stability(None, doubt=f"the search for its modes failed: {str(error).rstrip('.')}")
+        return _verdict(flow, spectra)
+
+
+def stable_branch(
+    job: Job, stage: Stage, state: State, stability: Stability, *, thorough: bool = False
+) -> tuple[State, Stability]:
+    """Follow each mode that grows without swinging to the next steady flow, and test that in turn.
+
+    With no such mode, or no such flow, the result is the very `state` that was given.
+    """
+    for _ in range(_MOST_BRANCHES):
+        if not stability.grows_steadily:
+            break
+        job.progress.say(f"branch: {stability.growth_in_words()}; following it")
+        stability = replace(stability, was_followed=True)
+        try:
+            reached = _followed(job, stage, state, stability)
+        except ConvergenceError:
+            break
+        found = replace(find_stability(job, stage, reached, thorough=thorough), was_followed=True)
+        if found.grows_steadily and np.isclose(found.values[0], stability.values[0], rtol=1e-3, atol=0):
+            break
+        state, stability = reached, found
+    return state, stability
+
+
+def record_stability(result: Result, stability: Stability) -> None:
+    """Put the verdict and any warning in the summary. Call it once for a result."""
+    result.summary["stability"] = stability.entry()
+    result.summary["warnings"] += stability.warnings()
+
+
+def examine(job: Job, request: Request, stage: Stage, state: State) -> tuple[State, Stability | None]:
+    """As much of `find_stability` and `stable_branch` as the request asks for."""
+    if not (stage.formulation.evolves and wants_stability(request)):
+        return state, None
+    thorough = bool(request.report.stability)
+    stability = find_stability(job, stage, state, thorough=thorough)
+    if wants_stable_branch(request):
+        return stable_branch(job, stage, state, stability, thorough=thorough)
+    return state, stability
+
+
+def _verdict(flow: _Linearised, spectra: list[Spectrum]) -> Stability:
+    """A later system's fields do not act on an earlier one's, so the modes of the whole are all theirs."""
+    found = [(mode, index) for index, spectrum in enumerate(spectra) for mode in spectrum.modes]
+    found = sorted(found, key=lambda each: -each[0].value.real)[:_MOST_MODES]
+    stability = Stability(True, tuple(mode.value for mode, _ in found), sum(s.neutral for s in spectra))
+    if found:
+        leading, index = found[0]
+        real, imaginary = (flow.change(index, part) for part in (leading.vector.real, leading.vector.imag))
+        mode, place = flow.disturbances.normalised(real + 1j * imaginary)
+        stability = replace(stability, mode=mode, group=flow.groups[index], place=place)
+        if leading.value.real > leading.error:
+            return replace(stability, stable=False)
+        if leading.value.real > -leading.error:
+            return replace(stability, stable=None, doubt="its leading mode neither grows nor decays")
+    if all(spectrum.is_complete for spectrum in spectra):
+        return stability
+    return replace(stability, stable=None, doubt=UNCONVERGED)
+
+
+def _followed(job: Job, stage: Stage, state: State, stability: Stability) -> State:
+    assert stability.mode is not None
+    with job.progress.phase("stability"):
+        flow = _Linearised(stage, state)
+        index = flow.groups.index(stability.group)
+        parts = flow.evolution.parts(flow.evolution.vector(state.values + _PUSH * stability.mode, 0.0))
+        start = flow.steady[index]._replace(y=parts[index])
+        with job.engine_for(stage.formulation, start.system, Tally()) as engine:
+            # An implicit step of this length doubles the mode.
+            rate = 2 * stability.values[0].real
+            parts[index] = relax(engine, start, rate, job.progress, job.heed_signals)
+        values = flow.evolution.values(np.concatenate(parts), 0.0)
+    del flow, start, engine  # before the next solve takes as much memory again
+    return solve_steady(job, stage, Guess(values, [field.name for field in stage.fields], state.meaning))
+
+
+class _Linearised:
+    """A steady flow as the solution of each system of a step in time."""
+
+    def __init__(self, stage: Stage, state: State) -> None:
+        self._stage, self.groups = stage, stage.problem.physics.groups
+        self.disturbances = Disturbances(stage, state)
+        self._rates = [self.disturbances.rate(group) for group in self.groups]
+        self.evolution = evolution = stage.formulation.evolution(stage.problem, 1 / self._rates[0])
+        y = evolution.vector(state.values, 0.0)
+        context, self.steady = evolution.step(0.0, self._rates[0], self._rates[0] * y), []
+        for system, own in zip(evolution.systems, evolution.parts(y), strict=True):
+            self.steady.append(Solved(system, own, context))
+            context = evolution.after(self.steady[-1])
+
+    def spectrum(self, job: Job, index: int, thorough: bool) -> Spectrum:
+        steady, is_neutral = self.steady[index], partial(self._is_neutral, index)
+        with job.engine_for(self._stage.formulation, steady.system, Tally()) as engine:
+            search = Search(
+                engine, steady, self._rates[index], is_neutral, job.progress, job.heed_signals, thorough
+            )
+            return search.run(steady.system.vector(self.disturbances.noise()))
+
+    def change(self, index: int, vector: Floats) -> Floats:
+        """The change of the rank's unknowns that this change of one system's y makes."""
+        values = np.zeros_like(self.disturbances.noise())
+        self.steady[index].system.store(vector, values)
+        return values
+
+    def _is_neutral(self, index: int, mode: Mode) -> bool:
+        if mode.value.imag or abs(mode.value) > _NEARLY_NEUTRAL * self._rates[index]:
+            return False
+        return self.disturbances.is_a_shift(self.change(index, mode.vector.real), self.groups[index])
