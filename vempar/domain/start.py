@@ -8,15 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
-from vempar.mesh.generate.filling import Plan, fill
-from vempar.mesh.generate.sizes import Fineness
+from vempar.domain.layers import layer_thicknesses
+from vempar.errors import InputError
+from vempar.mesh.generate.coarse import Survey
+from vempar.mesh.generate.filling import Plan, from_shapes
 from vempar.mesh.geometry.domain import Domain
 from vempar.mesh.polygons import Mesh, scaled_mesh
 from vempar.problem.equations import Physics
-
-_COARSE = Fineness(cells=40, growth=0.6, turn=np.radians(30), across=1)
 
 
 def coarse_start(source: Mesh | Callable[[], Mesh], physics: Physics) -> Mesh:
@@ -26,4 +24,11 @@ def coarse_start(source: Mesh | Callable[[], Mesh], physics: Physics) -> Mesh:
     plan: Plan | None = getattr(source, "plan", None)
     if plan is None:
         return source  # type: ignore[return-value]
-    return scaled_mesh(fill(Domain(plan.shapes), None, _COARSE), plan.scale)
+    may_roll = any(equation.is_buoyant for equation in physics.equations.values())
+    try:
+        survey = Survey(Domain(plan.shapes))
+        mesh = survey.mesh(layer_thicknesses(survey, plan.scale, physics), may_roll)
+    except InputError:
+        # Smaller cells may fit where large ones do not. If not, their message names the place.
+        mesh = from_shapes(plan.shapes)
+    return scaled_mesh(mesh, plan.scale)

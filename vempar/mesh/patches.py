@@ -13,8 +13,7 @@ from vempar.mesh.arcs import arc_slopes, curve_offsets
 from vempar.mesh.chains import Chain, chains
 from vempar.mesh.moving import marked_edges, slid, spoilt_cells
 from vempar.mesh.polygons import Mesh, cells_of_corners, chords_and_arcs
-from vempar.mesh.refinement import refine
-from vempar.mesh.refinement.tips import cells_round
+from vempar.mesh.refinement.tips import cells_round, closed_in
 from vempar.mesh.splitting import Splits
 
 Test: TypeAlias = Callable[[Floats], Bools]
@@ -165,7 +164,7 @@ def _graded(mesh: Mesh, flips: Flips, tests: Sequence[Test]) -> tuple[Mesh, Flip
         is_marked = cells_round(mesh, points[is_coarse])
         is_marked[mesh.edge_cells[flips.edges[is_coarse]].max(axis=1)] = True
         try:
-            finer = refine(mesh, is_marked)
+            finer = closed_in(mesh, is_marked)
         except InputError:
             break
         finer_flips = find_flips(finer, tests)

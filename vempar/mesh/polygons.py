@@ -42,6 +42,7 @@ class Mesh:
         notes: what was repaired or left out when the mesh was made, and does no harm.
         warnings: what was left out and could change the flow.
         adjustable: whether a solve may fit the cells to its data, as it does those of `from_shapes`.
+        stretched: whether that fitting only shortens long cells, as in the start of a solve to an accuracy.
     """
 
     def __init__(
@@ -58,13 +59,14 @@ class Mesh:
         periodic: Sequence[Sequence[str]] = (),
         warnings: Sequence[str] = (),
         adjustable: bool = False,
+        stretched: bool = False,
     ) -> None:
         self.points: Floats = np.ascontiguousarray(points, dtype=np.float64)
         self.offsets: Ints = np.ascontiguousarray(offsets, dtype=np.int64)
         self.vertices: Ints = np.ascontiguousarray(vertices, dtype=np.int64)
         self.notes = tuple(notes)
         self.warnings = tuple(warnings)
-        self.adjustable = adjustable
+        self.adjustable, self.stretched = adjustable, stretched
         # Set by `from_shapes` alone, so that a solve to an accuracy can fill the same shapes its own way.
         self.plan: Any = None
         self.periodic = tuple((str(first), str(second)) for first, second in periodic)
@@ -247,6 +249,7 @@ def altered(mesh: Mesh, **changes: Any) -> Mesh:
         "periodic": mesh.periodic,
         "warnings": mesh.warnings,
         "adjustable": mesh.adjustable,
+        "stretched": mesh.stretched,
     }
     return Mesh(**(arguments | changes))
 

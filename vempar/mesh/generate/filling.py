@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from vempar.errors import InputError, place
 from vempar.mesh.generate.building import Cells
 from vempar.mesh.generate.delaunay import too_fine, triangulate
 from vempar.mesh.generate.duals import dual_cells
+from vempar.mesh.generate.ducts import Rungs, in_ducts, paired
 from vempar.mesh.generate.layers import with_layers
 from vempar.mesh.generate.seeds import Sower, steep_spots
 from vempar.mesh.generate.segments import Segments
@@ -25,7 +27,7 @@ from vempar.mesh.generate.spacing import graded_stretches
 from vempar.mesh.geometry.domain import Domain
 from vempar.mesh.geometry.outlines import Outline
 from vempar.mesh.geometry.shapes import Shape, Size
-from vempar.mesh.polygons import Mesh, edges_between
+from vempar.mesh.polygons import Mesh, cells_by_size, edges_between
 from vempar.mesh.repair.soup import components
 
 _ATTEMPTS = 6
@@ -70,42 +72,50 @@ def from_shapes(shapes: Mapping[str, Shape], size: Size | None = None) -> Mesh:
         >>> {"left", "right", "top", "bottom", "pipe"} <= set(mesh.boundaries)
         True
     """
-    mesh = fill(Domain(shapes), size, Fineness())
+    domain, fineness = Domain(shapes), Fineness()
+    default = math.sqrt(domain.area / fineness.cells)
+    mesh = fill(domain, default if size is None else size, fineness, domain.layers())
     mesh.plan = plan_of(shapes, size)
     return mesh
 
 
-def fill(domain: Domain, size: Size | None, fineness: Fineness) -> Mesh:
-    size = math.sqrt(domain.area / fineness.cells) if size is None else size
+def fill(domain: Domain, size: Size, fineness: Fineness, layers: Ints, rungs: Rungs | None = None) -> Mesh:
+    """The cells, with so many `layers` on each piece, and long ones between the `rungs`."""
+    in_duct = partial(in_ducts, rungs.ducts) if rungs else None
+
+    def filled(spots: Floats, may_be_steep: bool) -> Mesh:
+        stretches, grading = graded_stretches(domain, size, layers, spots, fineness, in_duct)
+        segments = Segments(stretches, rungs)
+        _require_apart(segments.points, segments.ends)
+        sower = Sower(segments, size, grading)
+        squares, widths = sower.squares()
+        if may_be_steep and len(steep := steep_spots(squares)):
+            return filled(np.concatenate([spots, steep]), may_be_steep=False)
+        seeds = sower.sow(squares, widths, layers)
+        if in_duct:
+            seeds = seeds[~in_duct(seeds)]
+        mesh, wall_pieces = _voronoi(segments, seeds, fineness.stretched)
+        return with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0), fineness)
+
     spots = np.empty((0, 3))
     for _ in range(_ATTEMPTS):
         try:
-            return _filled(domain, size, fineness, spots)
+            return filled(spots, may_be_steep=callable(size))
         except _Tangle as tangle:
             spots = np.concatenate([spots, *tangle.args])
     raise too_fine(spots[-1, :2])
 
 
-def _filled(domain: Domain, size: Size, fineness: Fineness, spots: Floats, may_be_steep: bool = True) -> Mesh:
-    layers = domain.layers()
-    stretches, grading = graded_stretches(domain, size, layers, spots, fineness)
-    segments = Segments(stretches)
-    _require_apart(segments.points, segments.ends)
-    sower = Sower(segments, size, grading)
-    squares, widths = sower.squares()
-    if may_be_steep and callable(size) and len(steep := steep_spots(squares)):
-        return _filled(domain, size, fineness, np.concatenate([spots, steep]), may_be_steep=False)
-    mesh, wall_pieces = _voronoi(segments, sower.sow(squares, widths, layers))
-    return with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0))
-
-
-def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
+def _voronoi(segments: Segments, seeds: Floats, stretched: bool) -> tuple[Mesh, Ints]:
     """The cells round the segments' points and the seeds, and the piece (or -1) of each of their edges."""
     domain, points = segments.domain, np.concatenate([segments.points, seeds])
     triangles, sides = triangulate(segments, points)
     used, vertices = np.unique(triangles, return_inverse=True)
     mesh = Mesh(points[used], 3 * np.arange(len(triangles) + 1), vertices.ravel())
     _require_one_piece(mesh)
+    if stretched:
+        mesh, kept = paired(mesh, np.isin(np.arange(mesh.n_edges), edges_between(mesh, segments.ends)))
+        sides = sides[kept]
     walls = edges_between(mesh, segments.ends)
     segment_at = np.full(mesh.n_edges, -1)
     segment_at[walls] = np.arange(len(walls))
@@ -114,7 +124,9 @@ def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
     midpoints = mesh.edge_midpoints.copy()
     midpoints[walls] = segments.middles
     is_corner = np.isin(np.arange(mesh.n_points), np.flatnonzero(domain.is_corner))
-    centres = _centres(points[triangles], bulges[mesh.cell_edges].reshape(-1, 3, 2))
+    centres = np.empty((mesh.n_cells, 2))
+    for own, corners in cells_by_size(mesh):
+        centres[own] = _centres(mesh.points[mesh.vertices[corners]], bulges[mesh.cell_edges[corners]])
     cells, halves = dual_cells(mesh, centres, midpoints, segment_at >= 0, is_corner)
     _require_simple(cells)
     _require_apart(cells.points, np.unique(np.sort(halves.pairs), axis=0))
@@ -149,6 +161,7 @@ def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
         notes=domain.notes,
         warnings=domain.warnings,
         adjustable=True,
+        stretched=stretched,
     )
     wall_pieces = np.full(result.n_edges, -1)
     wall_pieces[edges_between(result, halves.pairs)] = pieces
@@ -156,7 +169,12 @@ def _voronoi(segments: Segments, seeds: Floats) -> tuple[Mesh, Ints]:
 
 
 def _centres(triangles: Floats, bulges: Floats) -> Floats:
-    """The circumcentres, held well inside their triangles, and moved with the sides that are curved."""
+    """The circumcentres, held well inside their triangles, and moved with the sides that are curved.
+
+    A quadrilateral has its centre between the middles of its sides.
+    """
+    if triangles.shape[1] == 4:
+        return np.asarray(triangles.mean(axis=1) + bulges.sum(axis=1) / 2)
     squares = ((np.roll(triangles, 1, axis=1) - np.roll(triangles, -1, axis=1)) ** 2).sum(axis=2)
     weights = (squares * (squares.sum(axis=1, keepdims=True) - 2 * squares)).clip(min=0)
     weights = (weights / weights.sum(axis=1, keepdims=True) - _MARGIN).clip(min=0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.mesh.generate.building import Cells
+from vempar.mesh.generate.sizes import Fineness
 from vempar.mesh.polygons import Mesh, altered, cells_of_corners, inherited_regions, next_corners
 from vempar.mesh.repair.soup import components
 from vempar.mesh.shape import turns
@@ -13,29 +14,29 @@ from vempar.mesh.shape import turns
 FIRST_ROW = 1.5
 """How many sizes from a wall with layers the next seeds lie. The cells on the wall reach halfway."""
 
-_GROWTH = 1.4
 # A cell this thin for its length, as in the tip of a wedge, gets no layers.
 _THIN = 0.25
 # Layers run into another wall that they meet at less than this angle, and otherwise thin out to a point.
 _BLUNT = np.radians(135)
 
 
-def first_layer(counts: Ints) -> Floats:
+def first_layer(counts: Ints, growth: float) -> Floats:
     """The thickness of the cell on a wall with this many layers, over its length."""
-    return FIRST_ROW / 2 * _shares(1, counts)
+    return FIRST_ROW / 2 * layer_shares(1, counts, growth)
 
 
-def _shares(layers: Ints | int, counts: Ints) -> Floats:
+def layer_shares(layers: Ints | int, counts: Ints, growth: float) -> Floats:
     """The share of the wall's cell that so many of its layers take. The rest is the next in the series."""
-    return np.asarray((_GROWTH**layers - 1) / (_GROWTH ** (counts + 1) - 1))
+    return np.asarray((growth**layers - 1) / (growth ** (counts + 1) - 1))
 
 
-def with_layers(mesh: Mesh, counts: Ints) -> Mesh:
+def with_layers(mesh: Mesh, counts: Ints, fineness: Fineness) -> Mesh:
     """The mesh with `counts` (edges,) layers along each edge, save where they have no room."""
-    is_thin = mesh.areas[cells_of_corners(mesh)] < _THIN * mesh.edge_lengths[mesh.cell_edges] ** 2
-    counts = np.where(np.bincount(mesh.cell_edges, is_thin) > 0, 0, counts)
+    if not fineness.stretched:
+        is_thin = mesh.areas[cells_of_corners(mesh)] < _THIN * mesh.edge_lengths[mesh.cell_edges] ** 2
+        counts = np.where(np.bincount(mesh.cell_edges, is_thin) > 0, 0, counts)
     while counts.any():
-        rails = _Rails(mesh, counts)
+        rails = _Rails(mesh, counts, fineness.layer_growth)
         cells = _sliced(mesh, rails)
         if not (is_tangled := cells.tangled()).any():
             boundaries = {name: rails.parts(edges) for name, edges in mesh.boundaries.items()}
@@ -59,7 +60,7 @@ class _Rails:
         on_edges: (edges, 2, depth) the rails that start at either end of each edge, or -1.
     """
 
-    def __init__(self, mesh: Mesh, counts: Ints) -> None:
+    def __init__(self, mesh: Mesh, counts: Ints, growth: float) -> None:
         self._mesh, self._previous = mesh, np.argsort(next_corners(mesh))
         self.has_layers = counts[mesh.cell_edges] > 0
         corners, edges, vectors = self._directions()
@@ -72,7 +73,8 @@ class _Rails:
         most = np.zeros(mesh.n_points, np.int64)
         np.maximum.at(most, walls[mesh.edges[:, 0]], counts)
         layers, own = np.arange(1, counts.max() + 1), most[walls[feet[firsts]], None]
-        points = mesh.points[feet[firsts], None] + _shares(layers, own)[..., None] * vectors[firsts, None]
+        shares = layer_shares(layers, own, growth)
+        points = mesh.points[feet[firsts], None] + shares[..., None] * vectors[firsts, None]
         self.points = np.concatenate([mesh.points, points[layers <= own]])
         rails = mesh.n_points + offsets_of(own[:, 0])[:-1, None] + np.minimum(layers, own) - 1
         self.ladders = np.repeat(mesh.vertices[:, None], 1 + len(layers), axis=1)

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from vempar.arrays import Floats, Ints, offsets_of
+from vempar.mesh.generate.ducts import Rungs
 from vempar.mesh.generate.spacing import Stretches
 from vempar.mesh.geometry.outlines import Outline
 
 # Opposite sides of a box get the same vertices if their sizes differ by less than this factor.
 _ALIKE = 1.5
+_SAME_RUNG = 1e-10
 
 
 class Segments:
@@ -28,12 +31,15 @@ class Segments:
         lengths: (segments,) of the chords.
     """
 
-    def __init__(self, stretches: Stretches) -> None:
+    def __init__(self, stretches: Stretches, rungs: Rungs | None = None) -> None:
         self.domain = domain = stretches.domain
         runs = np.split(np.arange(len(stretches.pieces)), offsets_of(np.bincount(stretches.pieces))[1:-1])
-        marks = [_marks(stretches.spans[run], stretches.lengths[run] / stretches.sizes[run]) for run in runs]
+        fixed = [rungs.on(piece) if rungs else [] for piece in range(len(runs))]
+        cells = stretches.lengths / stretches.sizes
+        marks = [_marks(stretches.spans[run], cells[run], own) for run, own in zip(runs, fixed, strict=True)]
         for first, second in _opposite_sides(stretches):
-            marks[first], marks[second] = _matched(marks[first], marks[second])
+            if not fixed[first] and not fixed[second]:
+                marks[first], marks[second] = _matched(marks[first], marks[second])
         self.parameters = np.concatenate([np.column_stack([t[:-1:2], t[1::2], t[2::2]]) for t in marks])
         self.pieces = np.repeat(np.arange(len(marks)), [len(t) // 2 for t in marks])
 
@@ -62,11 +68,24 @@ class Segments:
         return segments, np.column_stack([self.ends[segments, side], self.ends[segments, 1 - side]])
 
 
-def _marks(spans: Floats, cells: Floats) -> Floats:
-    """The parameters of a piece's segments' ends and middles, given how many cells each stretch takes."""
-    so_far = np.concatenate([[0], np.cumsum(cells)])
-    count = max(1, int(so_far[-1] + 0.7))
-    return np.interp(np.linspace(0, so_far[-1], 2 * count + 1), so_far, np.append(spans[:, 0], spans[-1, 1]))
+def _marks(spans: Floats, cells: Floats, rungs: list[Floats]) -> Floats:
+    """The parameters of a piece's segments' ends and middles, given how many cells each stretch takes.
+
+    Along a duct they end at its `rungs` alone.
+    """
+    so_far, knots = np.concatenate([[0], np.cumsum(cells)]), np.append(spans[:, 0], spans[-1, 1])
+    stops = np.unique(np.concatenate([knots[[0, -1]], *rungs]))
+    # Two ducts on one wall have the same rungs, but for round-off.
+    stops = stops[np.diff(stops, append=np.inf) > _SAME_RUNG * np.ptp(knots)]
+    marks = [knots[:1]]
+    for start, end in pairwise(stops):
+        if any(run[0] < (start + end) / 2 < run[-1] for run in rungs):
+            marks.append(np.array([(start + end) / 2, end]))
+        else:
+            low, high = np.interp([start, end], knots, so_far)
+            count = max(1, int(high - low + 0.7))
+            marks.append(np.interp(np.linspace(low, high, 2 * count + 1)[1:], so_far, knots))
+    return np.concatenate(marks)
 
 
 def _opposite_sides(stretches: Stretches) -> Iterator[tuple[int, int]]:

@@ -27,12 +27,18 @@ class Fineness(NamedTuple):
         growth: as `GROWTH`.
         turn: the most by which a wall bends along one edge.
         across: the fewest cell widths across a gap.
+        tip: the factor on the size at a sharp tip, such as a trailing edge.
+        layer_growth: the ratio of a layer's thickness to that of the layer below.
+        stretched: whether cells are long on purpose, and get their layers however thin they are.
     """
 
     cells: int = 400
     growth: float = GROWTH
     turn: float = 2 * np.pi / 24
-    across: int = 2
+    across: float = 2
+    tip: float = 0.25
+    layer_growth: float = 1.4
+    stretched: bool = False
 
 
 def size_at(key: str, size: Size, points: Floats) -> Floats:

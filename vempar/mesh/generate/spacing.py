@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, cross
+from vempar.arrays import Bools, Floats, Ints, cross
 from vempar.errors import InputError, place
 from vempar.mesh.generate.gaps import Gaps
 from vempar.mesh.generate.layers import first_layer
@@ -25,6 +25,8 @@ _IN_A_GAP, _IN_A_WEDGE = 256, 4
 _THINNEST_CELL = 0.02
 # The degrees by which a wall turns away from the cells at a corner, and the factors on the size there.
 _AT_A_TIP = (45, 90, 160), (1, 0.5, 0.25)
+
+InDuct = Callable[[Floats], Bools]
 
 
 @dataclass
@@ -46,6 +48,11 @@ class Stretches:
     @property
     def spots(self) -> Floats:
         return np.column_stack([self.middles, self.sizes])
+
+    @property
+    def normals(self) -> Floats:
+        """Unit vectors to the left."""
+        return np.asarray(self.chords[:, ::-1] * [-1, 1] / np.hypot(*self.chords.T)[:, None])
 
     def resolved(self, sizes_of: Callable[[Stretches], Floats]) -> Stretches:
         """With these sizes, and halved until they are short enough for them."""
@@ -73,18 +80,21 @@ class Stretches:
 
 
 def graded_stretches(
-    domain: Domain, size: Size, layers: Ints, spots: Floats, fineness: Fineness
+    domain: Domain, size: Size, layers: Ints, spots: Floats, fineness: Fineness, in_duct: InDuct | None = None
 ) -> tuple[Stretches, Grading]:
-    """The sizes along the walls, and their growth into the domain. `spots` ask for small sizes besides."""
+    """The sizes along the walls, and their growth into the domain. `spots` ask for small sizes besides.
+
+    A gap does not lower the size where it is `in_duct`, since long cells will fill it.
+    """
     pieces, gaps = np.arange(len(domain.owners)), Gaps(domain)
 
     def own_sizes(stretches: Stretches) -> Floats:
-        return np.minimum(_given_sizes(stretches, size), _sizes_for_shape(stretches, layers, fineness.turn))
+        return np.minimum(_given_sizes(stretches, size), sizes_for_shape(stretches, layers, fineness))
 
     stretches = Stretches(domain, pieces, domain.spans, np.zeros(len(pieces))).resolved(own_sizes)
-    spots = np.concatenate([spots, _spots_at_nodes(stretches, gaps)])
+    spots = np.concatenate([spots, _spots_at_nodes(stretches, gaps, fineness.tip)])
     stretches = stretches.resolved(
-        lambda parts: _sizes_for_gaps(parts, own_sizes(parts), gaps, fineness.across)
+        lambda parts: _sizes_for_gaps(parts, own_sizes(parts), gaps, fineness.across, in_duct)
     )
     spots = np.concatenate([spots, stretches.spots])
     grading = Grading(spots, fineness.growth)
@@ -102,24 +112,29 @@ def _given_sizes(stretches: Stretches, size: Size) -> Floats:
     return sizes
 
 
-def _sizes_for_shape(stretches: Stretches, layers: Ints, turn: float) -> Floats:
+def sizes_for_shape(stretches: Stretches, layers: Ints, fineness: Fineness) -> Floats:
     """No longer than the piece, and short enough to bend little, above all under a thin layer."""
     pieces = stretches.pieces
     turns = np.diff(stretches.domain.along(Outline.turned, pieces, stretches.spans))[:, 0]
     # An arc then strays from its chord by at most a quarter of the first cell's thickness.
-    most = np.minimum(turn, 2 * first_layer(layers[pieces]))
+    most = np.minimum(fineness.turn, 2 * first_layer(layers[pieces], fineness.layer_growth))
     return np.minimum(
         most * stretches.lengths / (turns + 1e-12), np.bincount(pieces, stretches.lengths)[pieces]
     )
 
 
-def _sizes_for_gaps(stretches: Stretches, sizes: Floats, gaps: Gaps, across: int) -> Floats:
-    domain, limited = stretches.domain, sizes.copy()
-    normals = stretches.chords[:, ::-1] * [-1, 1] / np.hypot(*stretches.chords.T)[:, None]
+def _sizes_for_gaps(
+    stretches: Stretches, sizes: Floats, gaps: Gaps, across: float, in_duct: InDuct | None
+) -> Floats:
+    domain, limited, normals = stretches.domain, sizes.copy(), stretches.normals
     for side, sign in enumerate((1, -1)):
         on = np.flatnonzero(domain.has_cells[stretches.pieces, side])
         points = stretches.middles[on]
         widths, is_wedge = gaps.across(stretches.pieces[on], points, sign * normals[on], across * sizes[on])
+        if in_duct:
+            narrow = np.flatnonzero(np.isfinite(widths))
+            middles = points[narrow] + sign * widths[narrow, None] / 2 * normals[on[narrow]]
+            widths[narrow[in_duct(middles)]] = np.inf
         least = sizes[on] / np.where(is_wedge, _IN_A_WEDGE, _IN_A_GAP)
         if len(shut := np.flatnonzero(~is_wedge & (widths < _THINNEST_CELL * least))):
             raise InputError(
@@ -144,7 +159,7 @@ def _factors_on_lines(domain: Domain, tangents: Floats) -> Floats:
     return np.where(is_on_wall, 1, np.where(counts == 1, _AT_A_TIP[1][-1], factors))
 
 
-def _spots_at_nodes(stretches: Stretches, gaps: Gaps) -> Floats:
+def _spots_at_nodes(stretches: Stretches, gaps: Gaps, tip: float) -> Floats:
     """Smaller cells at a tip, where the flow is singular, and more so if it points at another wall."""
     domain = stretches.domain
     firsts = np.flatnonzero(np.diff(stretches.pieces, prepend=-1))
@@ -159,6 +174,9 @@ def _spots_at_nodes(stretches: Stretches, gaps: Gaps) -> Floats:
         tangents[domain.ends[outer], [1 - side, side]] = sign * stretches.chords[at_ends[outer]]
     arriving, leaving = tangents.swapaxes(0, 1)
     turns = np.arctan2(cross(leaving, arriving), (arriving * leaving).sum(axis=1))
-    at_tips = sizes * np.interp(np.degrees(np.where(turns < -3.1, np.pi, turns)), *_AT_A_TIP)
+    angles, factors = _AT_A_TIP
+    at_tips = sizes * np.interp(
+        np.degrees(np.where(turns < -3.1, np.pi, turns)), angles, (*factors[:-1], tip)
+    )
     at_tips = np.minimum(at_tips, sizes * _factors_on_lines(domain, stretches.chords[at_ends]))
     return np.column_stack([domain.nodes, np.minimum(at_tips, gaps.at_nodes(sizes))])

@@ -13,7 +13,7 @@ from vempar.mesh.moving import displaced
 from vempar.mesh.polygons import Mesh, altered, inherited_regions
 from vempar.mesh.refinement.children import Outlines
 from vempar.mesh.refinement.kernels import star_centres
-from vempar.mesh.refinement.sides import Sides
+from vempar.mesh.refinement.sides import Cut, Sides
 from vempar.mesh.refinement.stacks import stacks
 from vempar.mesh.shape import round_off, turns
 from vempar.mesh.splitting import Splits
@@ -44,14 +44,22 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Mesh:
 
 def refine_with_parents(mesh: Mesh, marked: ArrayLike | None = None) -> tuple[Mesh, Ints]:
     """`refine`, and the parent of each new cell. Parents ascend, and old points keep their indices."""
+    return split_cells(mesh, marked, np.full(mesh.n_cells, Cut.BOTH))
+
+
+def split_cells(mesh: Mesh, marked: ArrayLike | None, cuts: Ints) -> tuple[Mesh, Ints]:
+    """`refine_with_parents`, where long quadrilaterals are split by their `cuts` (cells,), each a `Cut`."""
     if is_balanced(mesh):
-        refined, parents = refine_with_parents(on_curves(mesh), marked)
+        refined, parents = split_cells(on_curves(mesh), marked, cuts)
         return balanced(refined), parents
     chosen = _as_mask(marked, mesh.n_cells)
     turn = turns(mesh)
     centres, is_star = star_centres(mesh, turn)
     sides = Sides(mesh, turn, centres, is_star)
     stacked = stacks(mesh)
+    # The cells of a stack must all follow the curve's new point.
+    is_stacked = np.isin(np.arange(mesh.n_cells), stacked[1])
+    is_bisected = sides.bisect(np.where(is_stacked & (cuts == Cut.THIN), Cut.BOTH, cuts))
     chosen = _closure(mesh, sides, stacked, chosen)
     _check_resolution(mesh, chosen)
 
@@ -60,14 +68,16 @@ def refine_with_parents(mesh: Mesh, marked: ArrayLike | None = None) -> tuple[Me
     points = splits.points
     outlines = Outlines(mesh, sides, edge_points)
     is_triangle = chosen & (sides.per_cell == 3)
-    is_fan = chosen & is_star & ~is_triangle
+    is_fan = chosen & is_star & ~is_triangle & ~is_bisected
     # Centred between its middles, a quadrilateral gives children with angles within the range of its own.
-    quad_middles = outlines.vertices[outlines.middles[sides.is_plain_quad[sides.cells]]]
-    centres[sides.is_plain_quad] = points[quad_middles].reshape(-1, 4, 2).mean(axis=1)
+    is_quartered = sides.is_plain_quad & ~is_bisected
+    quad_middles = outlines.vertices[outlines.middles[is_quartered[sides.cells]]]
+    centres[is_quartered] = points[quad_middles].reshape(-1, 4, 2).mean(axis=1)
     families = [
         outlines.whole(~chosen),
         outlines.corner_triangles(is_triangle),
         outlines.middle_triangles(is_triangle),
+        outlines.halves(chosen & is_bisected),
         outlines.fans(is_fan, first_centre=len(points)),
         *outlines.triangulations(chosen & ~is_star, points),
     ]

@@ -48,6 +48,10 @@ class Outlines:
         """The three children at the corners of each triangle."""
         return self._arcs(mask)
 
+    def halves(self, mask: Bools) -> Children:
+        """The two children of each quadrilateral that has two halved sides."""
+        return self._arcs(mask)
+
     def middle_triangles(self, mask: Bools) -> Children:
         """The fourth child of each triangle."""
         middles = self.middles[mask[self.sides.cells]].reshape(-1, 3)

@@ -9,7 +9,8 @@ import numpy as np
 from vempar.arrays import Bools, Floats
 from vempar.errors import InputError
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.refinement.cells import refine
+from vempar.mesh.refinement.cells import split_cells
+from vempar.mesh.refinement.sides import Cut
 
 # The error in a plate's drag halves with its tip's cells. This many halvings leave under 1e-4.
 _HALVINGS = 7
@@ -20,6 +21,11 @@ def cells_round(mesh: Mesh, points: Floats) -> Bools:
     from scipy.spatial import KDTree
 
     return np.asarray(KDTree(points).query(mesh.centroids)[0] < mesh.diameters)
+
+
+def closed_in(mesh: Mesh, marked: Bools) -> Mesh:
+    """The mesh refined round a singular point, which wants round cells: long ones are only shortened."""
+    return split_cells(mesh, marked, np.full(mesh.n_cells, Cut.SHORTEN if mesh.stretched else Cut.BOTH))[0]
 
 
 def graded_to_tips(mesh: Mesh) -> Mesh:
@@ -33,5 +39,5 @@ def graded_to_tips(mesh: Mesh) -> Mesh:
         # Cells that are too small to split are small enough.
         with suppress(InputError):
             for _ in range(_HALVINGS):
-                mesh = refine(mesh, cells_round(mesh, tips))
+                mesh = closed_in(mesh, cells_round(mesh, tips))
     return mesh
