@@ -11,8 +11,8 @@ from vempar.case import Case, read_case
 from vempar.case.builtin import BUILT_IN
 from vempar.cli import main
 from vempar.cli.commands.info import problems
-from vempar.cli.console import json_text
 from vempar.errors import ConvergenceError
+from vempar.run.strict_json import json_text
 from vempar.version import __version__
 
 SMALL_CAVITY = "solve cavity --mesh quads:3 --degree 1 --set fluid.viscosity=0.1"

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import io
-import json
-import math
 import os
 import re
 import sys
@@ -15,6 +13,7 @@ from typing import Any, TextIO, cast
 from vempar.errors import InputError
 from vempar.parallel.comm import Comm, world
 from vempar.parallel.launch import launch
+from vempar.run.strict_json import json_text
 
 _CONTROL_CODE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LOOKALIKES = str.maketrans({**dict(zip("×−–·²³", "x--.23", strict=True)), "±": "+-"})
@@ -112,19 +111,6 @@ class Console:
         reason = self._output.failure.strerror
         self.errors.write(f"vempar: cannot write to standard output: {reason}. Send it elsewhere.\n")
         return InputError.exit_status
-
-
-def json_text(record: Any) -> str:
-    """Strict JSON in ASCII, with null for a number that is not finite."""
-    return json.dumps(_finite(record), indent=2, allow_nan=False) + "\n"
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(member) for key, member in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(member) for member in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def aligned(rows: list[list[str]], left: int = 1) -> list[str]:

@@ -9,10 +9,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from vempar.cli.console import aligned, json_text
+from vempar.cli.console import aligned
 from vempar.cli.solving import ERROR_MEANINGS
 from vempar.files import Staging, write_errors
 from vempar.mesh.generate.source import generator_name
+from vempar.run.strict_json import json_text
 
 Row = dict[str, Any]
 
