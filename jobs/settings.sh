@@ -4,6 +4,7 @@
 : "${CASE:=kovasznay}"
 : "${OPTIONS:=}"                                      # more options of `vempar solve`
 : "${OUTPUT:=results}"
+: "${OVER:=}"                                         # sweep: KEY=VALUES
 : "${MESHES:=triangles:23 triangles:30 triangles:58}" # convergence
 : "${DEGREES:=0 1 2}"                                 # convergence
 : "${RANK_COUNTS:=}"                                  # scaling; by default 1, 2, 4, ... and all

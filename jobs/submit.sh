@@ -12,6 +12,7 @@ script=${1:-}
 [[ -f $script && $script =~ \.(sbatch|pbs)$ ]] ||
     fail "'$script' is no job script. Usage: $0 $JOBS/{slurm/NAME.sbatch,pbs/NAME.pbs} [sbatch or qsub options]"
 shift
+[[ ${script##*/} != sweep.* || -n $OVER ]] || fail "OVER is not set. Give the key and its values, as in OVER=constants.Re=40:50:3"
 
 tasks=1
 if [[ ${script##*/} == convergence.* && -z ${STUDY_TASK:-} ]]; then

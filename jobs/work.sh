@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2154
-# The three kinds of job, for any scheduler. Its scheduler.sh sets launcher, ranks, task, restarts and requeue.
+# The kinds of job, for any scheduler. Its scheduler.sh sets launcher, ranks, task, restarts and requeue.
 
 # shellcheck source=jobs/settings.sh
 source "$JOBS/settings.sh"
@@ -17,6 +17,7 @@ pass_signal_on() {
 }
 export I_MPI_JOB_SIGNAL_PROPAGATION=1 # or older versions of Intel's mpiexec keep it to themselves
 
+subcommand=solve
 stopping=false
 launched=
 trap 'stopping=true; [[ -z $launched ]] || pass_signal_on "$launched" 2>/dev/null || true' USR1
@@ -31,7 +32,7 @@ launch() {
     local status=4
     if ! $stopping; then
         # In the background, because bash holds a trap back until a foreground command ends.
-        "${launcher[@]}" -n "$1" "${PYTHON[@]}" -m vempar solve "$CASE" "${options[@]}" "${@:2}" &
+        "${launcher[@]}" -n "$1" "${PYTHON[@]}" -m vempar "$subcommand" "$CASE" "${options[@]}" "${@:2}" &
         launched=$!
         while kill -0 "$launched" 2>/dev/null; do wait "$launched" || true; done
         wait "$launched" && status=0 || status=$?
@@ -61,6 +62,13 @@ solve() {
     launch "$ranks" "${@:2}" --output "$1" "${restart[@]}"
 }
 
+sweep() {
+    local restart=()
+    [[ ! -f $OUTPUT/sweep-running.json ]] || restart=(--restart "$OUTPUT")
+    subcommand=sweep
+    launch "$ranks" --over "$OVER" --output "$OUTPUT" "${restart[@]}"
+}
+
 convergence() {
     local degree=${degrees[task / ${#meshes[@]}]} index=$((task % ${#meshes[@]}))
     local folder=$OUTPUT/degree$degree-mesh$index
@@ -68,7 +76,7 @@ convergence() {
     solve "$folder" --degree "$degree" --mesh "${meshes[index]}"
 }
 
-# A restarted solve has no meaningful time, so a sweep goes on from its last finished rank count.
+# A restarted solve has no meaningful time, so a scaling study goes on from its last finished rank count.
 scaling() {
     local count counts summary
     read -ra counts <<<"$RANK_COUNTS"

@@ -176,6 +176,25 @@ def test_a_long_run_goes_on_from_its_own_checkpoint_as_often_as_allowed(cluster,
     assert "unfinished after 12 restarts" in done.stderr
 
 
+@schedulers
+def test_a_sweep_goes_on_from_its_own_folder(cluster, scheduler):
+    over = {"OVER": "boundary.top.velocity=[1,0],[2,0]"}
+    assert cluster.warn(cluster.job(scheduler, "sweep", **over)).returncode == 4
+    (cluster.folder / "results/sweep-running.json").touch()
+    assert finish(cluster.job(scheduler, "sweep", STATUS="0", **over)).returncode == 0
+    starts = [parse_arguments(call.partition(" vempar ")[2].split()) for call in cluster.calls("launch")]
+    assert [(s.command, *s.over, s.restart) for s in starts] == [
+        ("sweep", over["OVER"], r) for r in (None, "results")
+    ]
+    (again,) = cluster.calls("scontrol") + cluster.calls("qsub")
+    assert "requeue" in again or "sweep.pbs" in again
+
+
+def test_a_sweep_is_not_submitted_without_its_values(cluster):
+    done = finish(cluster.start("bash", "jobs/submit.sh", "jobs/slurm/sweep.sbatch", OVER=""))
+    assert done.returncode == 2 and "OVER is not set" in done.stderr and not cluster.calls("")
+
+
 def test_pbs_stops_by_its_own_clock_and_submits_the_same_task(cluster):
     variables = {"WALLTIME": "00:05:02", "PBS_ARRAY_INDEX": "4", "QSUB_OPTIONS": "-l walltime=00:05:02"}
     assert finish(cluster.job("pbs", "convergence", **variables)).returncode == 4
@@ -201,7 +220,7 @@ def test_an_end_without_the_warning_is_not_requeued(cluster, status):
     assert not cluster.calls("scontrol")
 
 
-def test_a_sweep_refuses_more_ranks_than_it_has_before_any_solve(cluster):
+def test_a_scaling_study_refuses_more_ranks_than_it_has_before_any_solve(cluster):
     done = finish(cluster.job("slurm", "scaling", RANK_COUNTS="1 4"))
     assert done.returncode == 2 and "'4', but the job has 2 ranks" in done.stderr
     assert not cluster.calls("launch")
@@ -259,6 +278,6 @@ def test_a_real_array_gives_the_rates(solving):
 
 @pytest.mark.slow
 @needs_petsc
-def test_a_real_sweep_prints_its_table(solving):
+def test_a_real_scaling_study_prints_its_table(solving):
     done = finish(solving.job("pbs", "scaling", OPTIONS="--mesh triangles:8"))
     assert [line.split()[0] for line in done.stdout.splitlines()] == ["ranks", "1", "2"], done.stderr

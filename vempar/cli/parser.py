@@ -11,11 +11,12 @@ from vempar.case.builtin import BUILT_IN
 from vempar.errors import InputError, unknown_name
 
 DEFAULT_CASE = "kovasznay"
-SOLVING_COMMANDS = ("solve", "convergence")
+SOLVING_COMMANDS = ("solve", "sweep", "convergence")
 COLLECTIVE_COMMANDS = (*SOLVING_COMMANDS, "plot")
 
 _SUMMARIES = {
     "solve": "solve a case file or a built-in case",
+    "sweep": "solve a case for each value of a key, and find where the flow turns unstable",
     "convergence": "errors and rates over several meshes and degrees",
     "mesh": "describe, convert or draw a mesh",
     "plot": "draw a saved result, without solving again",
@@ -109,11 +110,26 @@ def _not_empty(value: str) -> str:
 
 def _solve(parser: CommandParser) -> None:
     parser.add_argument("case", metavar="CASE", help=_CASE)
+    parser.option("--output", "DIR", "write the solution, the summary, a checkpoint and pictures here")
+    parser.option("--restart", "DIR", "start from that checkpoint, on any number of ranks")
+    _run_options(parser)
+
+
+def _sweep(parser: CommandParser) -> None:
+    parser.add_argument("case", metavar="CASE", help=_CASE)
+    values = (
+        "a key and its values, as in constants.Re=40,45,50; 40:50:3 is the same, and 1:100:3:log is 1,10,100"
+    )
+    parser.option("--over", "section.key=VALUES", values, action="append", required=True)
+    parser.option("--output", "DIR", "write the table, the plot and a folder for each value here")
+    parser.option("--restart", "DIR", "go on with the sweep in that folder, or start from the solve there")
+    _run_options(parser)
+
+
+def _run_options(parser: CommandParser) -> None:
     parser.option("--mesh", "SOURCE", f"{_SOURCE} on the case's box")
     parser.option("--degree", "K", "the polynomial degree, from 0", type=int)
     parser.option("--adapt", "STEPS", "solve, estimate and refine this many times", type=int)
-    parser.option("--output", "DIR", "write the solution, the summary, a checkpoint and pictures here")
-    parser.option("--restart", "DIR", "start from that checkpoint, on any number of ranks")
     parser.flag("--check", "solve again at one degree more, and give each figure an uncertainty")
     parser.option(
         "--accuracy", "SHARE", "choose the mesh and the degree until each figure has this uncertainty"
@@ -175,4 +191,4 @@ def _info(parser: CommandParser) -> None:
     parser.flag("--json", "the report as JSON")
 
 
-_DEFINITIONS = dict(zip(COMMANDS, (_solve, _convergence, _mesh, _plot, _init, _info), strict=True))
+_DEFINITIONS = dict(zip(COMMANDS, (_solve, _sweep, _convergence, _mesh, _plot, _init, _info), strict=True))

@@ -11,7 +11,7 @@ from contextlib import nullcontext
 
 from vempar.cli.arguments import parse_arguments
 from vempar.cli.console import Console
-from vempar.cli.parser import COLLECTIVE_COMMANDS, Answer
+from vempar.cli.parser import COLLECTIVE_COMMANDS, SOLVING_COMMANDS, Answer
 from vempar.errors import InputError, VemparError
 from vempar.parallel.comm import Comm
 from vempar.parallel.launch import launch, skip_network_probes
@@ -55,7 +55,7 @@ def _run(arguments: list[str], console: Console) -> None:
     if options.json:
         console.reserve_output_for_json()
     # A signal that comes before or between solves is kept for the next one.
-    with StopRequest() if options.command in ("solve", "convergence") else nullcontext():
+    with StopRequest() if options.command in SOLVING_COMMANDS else nullcontext():
         if options.command in COLLECTIVE_COMMANDS:
             console.join_world()
         importlib.import_module(f"vempar.cli.commands.{options.command}").run(options, console)

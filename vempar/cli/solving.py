@@ -25,3 +25,15 @@ def case_overrides(options: Namespace, **keys: object) -> list[str]:
     }
     named = [f"{key.replace('_', '.', 1)}={value}" for key, value in keys.items() if value is not None]
     return [*options.set, *named]
+
+
+def solve_overrides(options: Namespace) -> list[str]:
+    """For a command that has all the options of `solve`."""
+    return case_overrides(
+        options,
+        scheme_degree=options.degree,
+        adapt_steps=options.adapt,
+        report_check="true" if options.check else None,
+        report_accuracy=options.accuracy,
+        report_stability="true" if options.stability else None,
+    )

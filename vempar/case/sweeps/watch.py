@@ -1,0 +1,129 @@
+"""Follow the leading mode's growth along a sweep, and say where the flow's stability changes."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from vempar.case.definition import Case
+from vempar.case.sweeps.onsets import FOUR_DIGITS, Point, find_onset
+from vempar.errors import ConvergenceError, InputError
+from vempar.results.figures import Summary
+from vempar.results.solution import Solution
+
+# An onset that is less sure than this share of its value gets a warning.
+_NOTABLE_DOUBT = 1e-3
+
+
+class Watch:
+    """Attributes:
+    searches: what each search found, by the runs that it was made for. A restart need not repeat those.
+    """
+
+    def __init__(
+        self,
+        key: str,
+        case_at: Callable[[float], Case],
+        solve: Callable[[Case, Solution | None], Solution],
+        say: Callable[[str], None],
+    ) -> None:
+        self._key, self._case_at, self._solve, self._say = key, case_at, solve, say
+        self.onsets: list[float] = []
+        self.warnings: list[str] = []
+        self.searches: dict[str, dict[str, Any]] = {}
+        self._before: Point | None = None
+        self._last: Point | None = None
+
+    def add(self, value: float | None, case: Case, solution: Solution) -> None:
+        """Take in the next run that converged, and search between it and the last. Collective."""
+        run = solution.summary
+        if value is None or not case.report.stability or (growth := _growth(run)) is None:
+            return
+        before, last, point = self._before, self._last, Point(value, growth, solution)
+        self._before, self._last = last and replace(last, solution=None), point
+        if last is None or last.value == value:
+            return
+        mark = f"{zlib.crc32(json.dumps([case.tables, last.value, last.growth, growth]).encode()):08x}"
+        if mark not in self.searches:
+            # Each value of a run to an accuracy has its own mesh, so that more digits would be noise.
+            tolerance = max(FOUR_DIGITS, run.get("accuracy", {}).get("asked", 0) / 3)
+            if last.grows != point.grows:
+                self.searches[mark] = self._between(last, point, tolerance)
+            elif (
+                before and _should_grow(before, last, point) and not run["stability"]["modes"][0]["frequency"]
+            ):
+                self.searches[mark] = self._past_a_fork(last, point, tolerance, case.solver.branch)
+        found = self.searches.get(mark, {})
+        self.onsets += found.get("onsets", [])
+        self.warnings += found.get("warnings", [])
+
+    def _between(self, last: Point, point: Point, tolerance: float) -> dict[str, Any]:
+        self._say(f"onset: searching between {last.value:.12g} and {point.value:.12g}")
+        onset = find_onset(last, point, self._trial, tolerance)
+        if onset is None:
+            warning = (
+                f"the stability changes between {self._key} = {last.value:.12g} and {point.value:.12g}, but "
+                "no value was found at which the growth is zero. The flow may jump to another branch there. "
+                "Sweep that range in smaller steps, in both directions."
+            )
+            return {"warnings": [warning]}
+        value, doubt = onset
+        found: dict[str, Any] = {"onsets": [float(f"{value:.6g}")]}
+        if doubt > max(_NOTABLE_DOUBT, 2 * tolerance) * max(abs(value), 0.01 * abs(point.value - last.value)):
+            found["warnings"] = [
+                f"the onset at {self._key} = {value:.4g} is interpolated, and may be off by {doubt:.1g}: the "
+                "branch has a gap there, as when the mesh lacks a symmetry of the flow. A finer or a "
+                "symmetric mesh narrows it."
+            ]
+        return found
+
+    def _past_a_fork(self, last: Point, point: Point, tolerance: float, branch: str | None) -> dict[str, Any]:
+        """The sweep may have turned onto a stable branch. A solve from no start tends to find the first."""
+        self._say(f"onset: the growth was heading for zero, so {point.value:.12g} is solved afresh")
+        afresh = self._trial(point.value, replace(last, solution=None))
+        where = f"between {self._key} = {last.value:.12g} and {point.value:.12g}"
+        if afresh is not None and afresh.grows:
+            found = self._between(last, afresh, tolerance)
+            if branch == "first":
+                found.setdefault("warnings", []).append(
+                    f"{where} the sweep left its branch, which turns unstable, for a stable one."
+                )
+            return found
+        if point.growth > last.growth:
+            return {}
+        warning = (
+            f"{where} the growth turns back on its way to zero, so the sweep may have passed an onset onto "
+            "another branch. A finer or a symmetric mesh would show it."
+        )
+        return {"warnings": [warning]}
+
+    def _trial(self, value: float, start: Point) -> Point | None:
+        try:
+            case = self._case_at(value)
+            case = replace(
+                case, solver=replace(case.solver, branch="first"), report=replace(case.report, check=False)
+            )
+            growth = _growth((solution := self._solve(case, start.solution)).summary)
+        except (ConvergenceError, InputError) as error:
+            self._say(f"  {self._key} = {value:.7g} failed: {error}")
+            return None
+        if growth is None:
+            return None
+        self._say(f"  {self._key} = {value:<12.7g} growth {growth:10.3e}")
+        return Point(value, growth, solution)
+
+
+def _growth(run: Summary) -> float | None:
+    modes = run.get("stability", {}).get("modes")
+    return modes[0]["growth"] if modes else None
+
+
+def _should_grow(before: Point, last: Point, point: Point) -> bool:
+    """Whether three points are stable, though the line through the first two rises past zero by the third."""
+    if before.grows or last.grows or point.grows or before.value == last.value:
+        return False
+    ahead = (point.value - last.value) / (last.value - before.value)
+    return ahead > 0 and last.growth + ahead * (last.growth - before.growth) > 0
