@@ -9,15 +9,15 @@ _skip_route_checks()  # before MPI starts
 from vempar import mesh, operators
 from vempar.case import Case, read_case
 from vempar.errors import ConvergenceError, InputError, Interrupted, VemparError
-from vempar.problem.conditions import Inflow, Periodic, Pressure, Slip, Traction, Velocity
+from vempar.problem.conditions import Inflow, Periodic, Pressure, Slip, Traction, Velocity, Wall
 from vempar.problem.data import Table
 from vempar.problem.exact import Exact
 from vempar.problem.flow import Flow
-from vempar.problem.heat import Heat
 from vempar.problem.regions import Region
+from vempar.problem.scalars import Heat, Species
 from vempar.problem.time import Time
 from vempar.problem.weights import Weights
-from vempar.results.report import Line, Report
+from vempar.results.report import Figure, Line, Report
 from vempar.results.solution import Solution, load
 from vempar.run import solve
 from vempar.solvers.settings import Adapt, Solver
@@ -28,6 +28,7 @@ __all__ = [
     "Case",
     "ConvergenceError",
     "Exact",
+    "Figure",
     "Flow",
     "Heat",
     "Inflow",
@@ -41,11 +42,13 @@ __all__ = [
     "Slip",
     "Solution",
     "Solver",
+    "Species",
     "Table",
     "Time",
     "Traction",
     "Velocity",
     "VemparError",
+    "Wall",
     "Weights",
     "__version__",
     "load",

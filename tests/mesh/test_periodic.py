@@ -50,7 +50,7 @@ def shuffled(mesh, random):
 def two_columns(left, right, **data):
     """The unit square as one cell, with vertices at these heights on its sides."""
     points = [[1, y] for y in (0, *right, 1)] + [[0, y] for y in (0, *left, 1)[::-1]]
-    return with_sides(mesh_of(points, [np.arange(len(points))]))._with(**data)
+    return altered(with_sides(mesh_of(points, [np.arange(len(points))])), **data)
 
 
 def heights(mesh, name):

@@ -104,15 +104,22 @@ def test_a_checkpoint_of_another_mesh_is_refused(solve, saved, tmp_path):
 def test_damage_is_noticed(solve, saved, tmp_path, place, cut):
     path = tmp_path / "checkpoint.npz"
     data = bytearray(path.read_bytes())
-    data[int(place * len(data))] ^= 1
-    path.write_bytes(data[: int(place * len(data))] if cut else data)
+    at = int(place * len(data))
+    # Not one bit: a member's own header has some that nothing reads.
+    data[at : at + 100] = bytes(byte ^ 1 for byte in data[at : at + 100])
+    path.write_bytes(data[:at] if cut else data)
     with pytest.raises(InputError, match="damaged"):
         solve(MESH, cavity(100), degree=2, restart=tmp_path)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": 3}, "format version 3.*Upgrade"), ({"record": {}}, "damaged"), ({"meaning": {}}, "damaged")],
+    [
+        ({"format": 4}, "format version 4.*Upgrade"),
+        ({"fields": []}, "damaged"),
+        ({"record": {}}, "damaged"),
+        ({"meaning": {}}, "damaged"),
+    ],
 )
 def test_a_header_that_does_not_fit(solve, saved, tmp_path, change, message):
     arrays = dict(np.load(tmp_path / "checkpoint.npz"))

@@ -12,7 +12,7 @@ from support import mpirun, needs_petsc
 import vempar
 from vempar import Adapt, Flow, Inflow, Line, Pressure, Report, Solver, Time, Velocity, Weights
 from vempar.mesh import quads
-from vempar.results.figures import BY_BOUNDARY
+from vempar.results.figures import Figures
 from vempar.results.history import History
 
 CHANNEL = {"left": Velocity("6 * y * (1 - y)", 0), "right": vempar.Traction(0, 0), "rest": Velocity(0, 0)}
@@ -80,13 +80,13 @@ def test_the_history_compares_names_in_proportion_to_the_probes(monkeypatch):
             return str.__eq__(self, other)
 
     def comparisons(count):
-        probes = [{"point": [index, 0], "pressure": 1.0} for index in range(count)]
-        figures = {kind: {} for kind in BY_BOUNDARY} | {"probes": probes}
-        history = History(["time", *(Name(f"pressure[{index} 0]") for index in range(count))])
+        figures = Figures(Report(probes=[(index, 0) for index in range(count)]), ["temperature"], flows=False)
+        values = figures.shaped([1.0] * count)
+        history = History(["time", *(Name(f"temperature[{index} 0]") for index in range(count))])
         Name.comparisons = 0
         for time in (1, 2, 3):
-            assert not history.add(time, figures)
-        assert history.statistics(figures, 0)["probes"][-1]["pressure"]["mean"] == 1
+            assert not history.add(time, figures, values)
+        assert history.statistics(figures, values, 0)["probes"][-1]["temperature"]["mean"] == 1
         return Name.comparisons
 
     assert comparisons(1000) <= 12 * comparisons(100)

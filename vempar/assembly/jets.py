@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vempar.arrays import Floats, transpose
+from vempar.arrays import Floats, Ints, transpose
 from vempar.elements.basis import CellBasis
 
 
@@ -60,6 +60,17 @@ class Jet:
 
     def __getitem__(self, rows: slice) -> Jet:
         return self._rearranged(lambda array: array[:, rows])
+
+    def of_cells(self, cells: Ints) -> Jet:
+        return self._rearranged(lambda array: array[cells])
+
+    def length(self, mixing: Floats) -> Jet:
+        """(n, rows, 1) the norm of each row times `mixing`. Where that is zero, so is its slope."""
+        mixed = self.value @ mixing
+        length = np.linalg.norm(mixed, axis=2, keepdims=True)
+        if self.slope is None:
+            return Jet(length)
+        return Jet(length, (mixed @ mixing.T / np.where(length, length, 1))[:, :, None] @ self.slope)
 
     def grouped(self, components: int) -> Jet:
         """The same entries, in rows of this many."""

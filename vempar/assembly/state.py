@@ -21,6 +21,7 @@ class Meaning:
         closed: whether no boundary sets the datum of the pressure.
         orthogonal: which velocity space; see `velocity_space`.
         scalars: the names of the fields that the flow carries.
+        flows: whether there is a fluid.
         solids: the regions of the mesh that are solid.
         load: the share of the load that continuation has reached.
         time: None for a steady flow.
@@ -37,6 +38,7 @@ class Meaning:
     solids: tuple[str, ...] = ()
     load: float = 1.0
     time: float | None = None
+    flows: bool = True
 
 
 class Totals(NamedTuple):
@@ -62,6 +64,8 @@ class State:
         totals: for each named boundary or section.
         spaces: the formulation's local spaces on each batch, if they are at hand.
         boundary_fluxes: the outward flux of each edge of the boundary, if they need not balance.
+        wall_fluxes: for each scalar, (b, k + 2) the Legendre coefficients along each edge of the boundary of
+            what diffuses in, for each unit of the edge's parameter. A checkpoint does not keep them.
     """
 
     comm: Comm
@@ -71,6 +75,7 @@ class State:
     totals: dict[str, Totals] = field(default_factory=dict)
     spaces: Sequence[Any] | None = None
     boundary_fluxes: Floats | None = None
+    wall_fluxes: dict[str, Floats] = field(default_factory=dict)
 
     def without_spaces(self) -> State:
         return replace(self, spaces=None)

@@ -14,6 +14,7 @@ PETSC_PREFIXES = ("snes_", "ksp_", "pc_", "mat_", "fieldsplit_")
 
 FLOW_CONDITIONS = ("velocity", "traction", "slip", "pressure", "inflow", "periodic")
 THERMAL_CONDITIONS = ("temperature", "heat_flux")
+SPECIES_CONDITIONS = ("concentration", "species_flux")
 
 # Keys that other programs have, and whose nearest spelling here would mislead.
 _EXPECTED = {
@@ -24,27 +25,43 @@ _EXPECTED = {
 # "*" stands for a name that the user chooses. A table that is not listed takes any key.
 KEYS = {
     "": (
-        *("constants", "mesh", "shape", "fluid", "heat", "time", "scheme", "boundary", "region", "exact"),
-        *("tables", "solver", "adapt", "report"),
+        *("constants", "mesh", "shape", "fluid", "heat", "species", "time", "scheme", "boundary", "region"),
+        *("exact", "tables", "solver", "adapt", "report"),
     ),
     "mesh": MESH_KEYS,
     "shape.*": SHAPE_KEYS,
     "fluid": ("viscosity", "density", "force", "drag", "convection"),
     "heat": ("conductivity", "capacity", "source", "buoyancy", "reference", "initial"),
+    "species.*": ("diffusivity", "source", "buoyancy", "reference", "initial"),
     "time": ("end", "step", "tolerance", "initial", "every"),
     "scheme": ("degree", "formulation", "weights", "kappa", "length", "speed"),
-    "boundary.*": (*FLOW_CONDITIONS, *THERMAL_CONDITIONS, "where", "curve"),
-    "region.*": ("where", "drag", "force", "conductivity", "capacity", "source", "solid"),
-    "exact": ("velocity", "pressure", "temperature"),
+    "boundary.*": (*FLOW_CONDITIONS, *THERMAL_CONDITIONS, *SPECIES_CONDITIONS, "where", "curve"),
+    "region.*": (
+        *("where", "drag", "force", "solid"),
+        *("conductivity", "capacity", "source", "diffusivity", "species_source"),
+    ),
+    "exact": ("velocity", "pressure", "temperature", "concentration"),
     "solver": ("method", "condense", "max_steps", "tolerance", "continuation", "engine", "branch", "petsc"),
     "adapt": ("steps", "tolerance", "max_unknowns", "fraction"),
     "report": (
         *("forces", "fluxes", "torques", "centre", "pressures", "heat_flows", "walls", "probes", "lines"),
-        *("check", "accuracy", "stability", "since", "subdivide", "pictures"),
+        *("species_flows", "figures", "check", "accuracy", "stability", "since", "subdivide", "pictures"),
     ),
+    "report.figures.*": ("bulk", "mean", "integral", "max", "min", "formula", "over"),
     "report.lines.*": ("start", "end", "points"),
 }
-_TABLES = {*KEYS, "constants", "tables", "shape", "boundary", "region", "solver.petsc", "report.lines"}
+_TABLES = {
+    *KEYS,
+    "constants",
+    "tables",
+    "shape",
+    "boundary",
+    "region",
+    "species",
+    "solver.petsc",
+    "report.lines",
+    "report.figures",
+}
 
 
 def check_keys(table: Any, path: str = "", pattern: str = "") -> None:

@@ -6,7 +6,7 @@ import re
 import reprlib
 from typing import Any
 
-from vempar.case.keys import FLOW_CONDITIONS, THERMAL_CONDITIONS
+from vempar.case.keys import FLOW_CONDITIONS, SPECIES_CONDITIONS, THERMAL_CONDITIONS
 from vempar.case.text import MAX_NESTING, Table, check_plain, parse_toml
 from vempar.errors import InputError
 
@@ -27,9 +27,16 @@ def apply_override(tables: Table, override: str) -> None:
                 f"cannot set {reprlib.repr(override)}: {section!r} is a value, not a section. Set all of it."
             )
     for rivals in FLOW_CONDITIONS, THERMAL_CONDITIONS:
-        if sections[0] == "boundary" and key in rivals and value is not False:
+        if sections[0] == "boundary" and len(sections) == 2 and key in rivals and value is not False:
             for rival in rivals:
                 table.pop(rival, None)
+    if sections[0] == "boundary" and len(sections) == 3 and sections[2] in SPECIES_CONDITIONS:
+        for rival in SPECIES_CONDITIONS:
+            if isinstance(given := tables["boundary"][sections[1]].get(rival), dict):
+                given.pop(key, None)
+    if sections[:2] == ["report", "figures"] and len(sections) == 3 and key != "over":
+        for rival in table.keys() - {"over"}:
+            del table[rival]
     table[key] = value
 
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 import keyword
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from vempar import checks
 from vempar.case.text import DECIMAL_COMMA, Table
 from vempar.errors import InputError
-from vempar.expressions import RESERVED_NAMES, Expression, Interpolant, constant, parse
+from vempar.expressions import RESERVED_NAMES, Expression, Interpolant, constant, parse, variable
+from vempar.problem.data import refuse_solution
+from vempar.problem.labels import OF_FIGURES, SHEAR_RATE, SPEED, check_species_name
 
 MAX_CONSTANTS = 1000
 
@@ -31,7 +33,12 @@ class Scope:
     """
 
     def __init__(
-        self, constants: Table, viscosity: Any, density: Any, tables: Mapping[str, Interpolant]
+        self,
+        constants: Table,
+        viscosity: Any,
+        density: Any,
+        tables: Mapping[str, Interpolant],
+        species: Collection[str],
     ) -> None:
         if len(constants) > MAX_CONSTANTS:
             raise InputError(f"[constants] is over the limit of {MAX_CONSTANTS} names. Remove some.")
@@ -45,15 +52,23 @@ class Scope:
             _check_name("table", name, taken=False)
         self._tables = {_normalised(name): table for name, table in tables.items()}
         self._used: set[str] = set()
-        self._names: dict[str, Expression] = {}
+        for name in species:
+            check_species_name(name)
+            if name in definitions or name in self._tables:
+                raise InputError(
+                    f"the species {name!r} has the name of a constant or a table. Rename one of them."
+                )
+        # A constant of the same name takes a variable's place.
+        solution = (name for name in ("T", SPEED, SHEAR_RATE, *species) if name not in self._tables)
+        self._names = {name: variable(name) for name in solution}
         for name in _in_dependency_order(definitions):
             key, value = definitions[name]
             try:
-                self._names[name] = self.formula(key, value)
+                self._names[name] = self.law(key, value)
             except InputError:
                 # Once more with all the names, so that a misspelt one gets the right suggestion.
                 self._names = {**dict.fromkeys(definitions, constant(1)), **self._names}
-                self.formula(key, value)
+                self.law(key, value)
                 raise
 
     def is_used(self, name: str) -> bool:
@@ -61,6 +76,25 @@ class Scope:
         return _normalised(name) in self._used
 
     def formula(self, key: str, value: Any, **variables: Expression) -> Expression:
+        """In x, y and t."""
+        refuse_solution(key, formula := self.law(key, value, **variables))
+        return formula
+
+    def measured(self, key: str, value: Any, figures: Collection[str] = ()) -> Expression:
+        """A figure's formula, which may also use these other figures."""
+        free = [name for name in (*OF_FIGURES, *figures) if name not in (*self._names, *self._tables)]
+        return self.law(key, value, **{name: variable(name) for name in free})
+
+    def by_species(self, key: str, value: Any) -> dict[str, Expression]:
+        if not isinstance(value, dict):
+            raise checks.refusal(key, "a table with a value for each species, as in { dye = 1 }", value)
+        return {name: self.law(f"{key}.{name}", member) for name, member in value.items()}
+
+    def laws(self, key: str, value: Any) -> list[Expression]:
+        return [self.law(key, member) for member in _members(key, value, 2)]
+
+    def law(self, key: str, value: Any, /, **variables: Expression) -> Expression:
+        """A formula that may also use the solution."""
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise checks.refusal(key, "a number, or a formula in quotes", value)
         if not isinstance(value, str):

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vempar import checks
-from vempar.case.keys import FLOW_CONDITIONS, THERMAL_CONDITIONS, required
+from vempar.case.keys import FLOW_CONDITIONS, SPECIES_CONDITIONS, THERMAL_CONDITIONS, required
 from vempar.case.scope import Scope
 from vempar.case.text import Table
 from vempar.errors import InputError
@@ -19,11 +19,11 @@ from vempar.limits import MAX_ADAPT_STEPS, MAX_DEGREE, MAX_SAMPLES
 from vempar.problem.conditions import Condition, Inflow, Periodic, Pressure, Slip, Traction, Velocity
 from vempar.problem.exact import Exact
 from vempar.problem.flow import Flow
-from vempar.problem.heat import Heat
 from vempar.problem.regions import Region
+from vempar.problem.scalars import Heat, Species
 from vempar.problem.time import Time
 from vempar.problem.weights import Weights
-from vempar.results.report import Line, Report
+from vempar.results.report import Figure, Line, Report
 from vempar.solvers.settings import Adapt, Solver
 
 _CONDITIONS: dict[str, Callable[..., Condition]] = {
@@ -49,18 +49,25 @@ def read_measured(table: Table, folder: Path) -> dict[str, Interpolant]:
     return measured
 
 
+def _has_fluid(tables: Table) -> bool:
+    """A case with heat or species and no [fluid] is one of pure diffusion."""
+    return "fluid" in tables or not ("heat" in tables or tables.get("species"))
+
+
 def make_scope(tables: Table, measured: dict[str, Interpolant]) -> Scope:
     fluid = tables.get("fluid", {})
-    viscosity = required(fluid, "fluid", "viscosity", "0.01")
+    viscosity = required(fluid, "fluid", "viscosity", "0.01") if _has_fluid(tables) else 1
     for name in ("viscosity", "density"):
         # Before a formula divides by it, and takes the blame.
         if isinstance(fluid.get(name), int | float):
             checks.positive(f"fluid.{name}", fluid[name])
-    return Scope(tables.get("constants", {}), viscosity, fluid.get("density", 1), measured)
+    return Scope(
+        tables.get("constants", {}), viscosity, fluid.get("density", 1), measured, tables.get("species", {})
+    )
 
 
 def make_flow(tables: Table, scope: Scope) -> Flow:
-    exact = _exact(tables["exact"], scope) if "exact" in tables else None
+    exact = _exact(tables["exact"], scope, _has_fluid(tables)) if "exact" in tables else None
     sides = tables.get("boundary", {})
     # The other side of a periodic pair may have a section that only picks its edges.
     joined = {
@@ -72,35 +79,54 @@ def make_flow(tables: Table, scope: Scope) -> Flow:
             f"boundary.{name}",
             scope,
             exact,
+            _has_fluid(tables),
         )
         for name, table in sides.items()
     }
     fluid = _converted(
-        tables["fluid"],
+        tables.get("fluid", {}),
         "fluid",
         viscosity=scope.number,
         density=scope.number,
-        force=scope.vector,
-        drag=scope.formula,
+        force=scope.laws,
+        drag=scope.law,
         convection=checks.flag,
     )
     heat = _heat(tables["heat"], scope) if "heat" in tables else None
     regions = {
         name: _region(table, f"region.{name}", scope) for name, table in tables.get("region", {}).items()
     }
-    return Flow(boundary=boundary, exact=exact, heat=heat, regions=regions, **fluid)
+    species = {
+        name: _species(table, f"species.{name}", scope) for name, table in tables.get("species", {}).items()
+    }
+    return Flow(boundary=boundary, exact=exact, heat=heat, regions=regions, species=species, **fluid)
 
 
 def _heat(table: Table, scope: Scope) -> Heat:
     required(table, "heat", "conductivity", "0.6")
-    formulas = dict.fromkeys(("conductivity", "source", "initial"), scope.formula)
+    formulas: Table = {"conductivity": scope.law, "source": scope.law, "initial": scope.formula}
     numbers = dict.fromkeys(("capacity", "reference"), scope.number)
     return Heat(**_converted(table, "heat", buoyancy=scope.vector, **formulas, **numbers))
 
 
+def _species(table: Table, path: str, scope: Scope) -> Species:
+    required(table, path, "diffusivity", "1e-9")
+    formulas: Table = {"diffusivity": scope.law, "source": scope.law, "initial": scope.formula}
+    return Species(**_converted(table, path, buoyancy=scope.vector, reference=scope.number, **formulas))
+
+
 def _region(table: Table, path: str, scope: Scope) -> Region:
-    formulas = dict.fromkeys(("where", "drag", "conductivity", "source"), scope.formula)
-    values = _converted(table, path, force=scope.vector, capacity=scope.number, solid=checks.flag, **formulas)
+    formulas: Table = dict.fromkeys(("drag", "conductivity", "source"), scope.law)
+    formulas |= dict.fromkeys(("diffusivity", "species_source"), scope.by_species)
+    values = _converted(
+        table,
+        path,
+        where=scope.formula,
+        force=scope.laws,
+        capacity=scope.number,
+        solid=checks.flag,
+        **formulas,
+    )
     with _named(path):
         return Region(**values)
 
@@ -114,16 +140,25 @@ def _named(path: str) -> Iterator[None]:
         raise InputError(f"in [{path}]: {error}") from None
 
 
-def _exact(table: Table, scope: Scope) -> Exact:
-    required(table, "exact", "velocity", '["y", 0]')
-    required(table, "exact", "pressure", "0")
+def _exact(table: Table, scope: Scope, has_fluid: bool) -> Exact:
+    if has_fluid:
+        required(table, "exact", "velocity", '["y", 0]')
+        required(table, "exact", "pressure", "0")
     return Exact(
-        **_converted(table, "exact", velocity=scope.vector, pressure=scope.formula, temperature=scope.formula)
+        **_converted(
+            table,
+            "exact",
+            velocity=scope.vector,
+            pressure=scope.formula,
+            temperature=scope.formula,
+            concentration=scope.by_species,
+        )
     )
 
 
-def _condition(table: Table, path: str, scope: Scope, exact: Exact | None) -> Condition:
-    formulas = dict.fromkeys(("pressure", "inflow", "where", "curve", *THERMAL_CONDITIONS), scope.formula)
+def _condition(table: Table, path: str, scope: Scope, exact: Exact | None, has_fluid: bool) -> Condition:
+    formulas: Table = dict.fromkeys(("pressure", "inflow", "where", "curve", "temperature"), scope.formula)
+    formulas |= {"heat_flux": scope.law} | dict.fromkeys(SPECIES_CONDITIONS, scope.by_species)
     values = _converted(
         table, path, velocity=scope.vector, traction=scope.vector, slip=checks.flag, **formulas
     )
@@ -131,6 +166,8 @@ def _condition(table: Table, path: str, scope: Scope, exact: Exact | None) -> Co
     kinds = [key for key in given if key != "slip" or given[key]]
     if len(kinds) > 1:
         raise InputError(f"{path!r} has both {kinds[0]!r} and {kinds[1]!r}. Remove one.")
+    if not kinds and exact is None and not has_fluid:
+        kinds, given["velocity"] = ["velocity"], (0, 0)
     if not kinds and exact is None:
         raise InputError(
             f"{path!r} has no condition for the flow. Add velocity = [0, 0] for a wall, or one of "
@@ -143,6 +180,10 @@ def _condition(table: Table, path: str, scope: Scope, exact: Exact | None) -> Co
             assert exact is not None
             kinds, given["velocity"] = ["velocity"], exact.velocity
             values |= {} if values.keys() & THERMAL_CONDITIONS else {"temperature": exact.temperature}
+            implied = {
+                n: c for n, c in exact.concentration.items() if n not in values.get("species_flux", {})
+            }
+            values["concentration"] = implied | values.get("concentration", {})
         value = given[kinds[0]]
         arguments = [] if kinds == ["slip"] else value if kinds[0] in ("velocity", "traction") else [value]
         return _CONDITIONS[kinds[0]](*arguments, **values)
@@ -195,13 +236,23 @@ def make_report(report: Table, scope: Scope) -> Report:
     def lines(key: str, tables: Table) -> dict[str, Line]:
         return {name: _line(table, f"{key}.{name}", scope) for name, table in tables.items()}
 
+    def figures(key: str, tables: Table) -> dict[str, Figure]:
+        return {name: _figure(table, f"{key}.{name}", scope, tables) for name, table in tables.items()}
+
     numbers: Table = {
         "subdivide": scope.whole,
         "since": scope.number,
         "accuracy": lambda key, value: value if isinstance(value, bool) else scope.number(key, value),
         "centre": partial(scope.numbers, count=2),
     }
-    return Report(**_converted(report, "report", probes=probes, lines=lines, **numbers))
+    return Report(**_converted(report, "report", probes=probes, lines=lines, figures=figures, **numbers))
+
+
+def _figure(table: Table, path: str, scope: Scope, names: Collection[str]) -> Figure:
+    formulas = dict.fromkeys(("bulk", "mean", "integral", "max", "min"), scope.measured)
+    values = _converted(table, path, formula=partial(scope.measured, figures=names), **formulas)
+    with _named(path):
+        return Figure(**values)
 
 
 def _line(table: Table, path: str, scope: Scope) -> Line:

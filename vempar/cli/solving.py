@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-ERROR_MEANINGS = {
+from vempar.problem.labels import label_of
+
+_ERROR_MEANINGS = {
     "sigma": "pseudostress, L2",
     "u": "velocity, L2",
     "u_h1": "velocity, broken H1",
     "p": "pressure, L2",
     "sigma_div": "postprocessed pseudostress, broken H(div)",
     "u_high": "velocity of one degree more, L2",
-    "temperature": "temperature, L2",
 }
+
+
+def error_meaning(name: str) -> str:
+    return _ERROR_MEANINGS.get(name) or f"{label_of(name).noun}, L2"
 
 
 def case_overrides(options: Namespace, **keys: object) -> list[str]:

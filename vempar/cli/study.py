@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from vempar.cli.console import aligned
-from vempar.cli.solving import ERROR_MEANINGS
+from vempar.cli.solving import error_meaning
 from vempar.files import Staging, write_errors
 from vempar.mesh.generate.source import generator_name
 from vempar.run.strict_json import json_text
@@ -40,7 +40,7 @@ class Study:
 
     def add(self, source: str, summary: Row) -> None:
         series = self._series.setdefault(f"k = {summary['degree']}, {generator_name(source) or 'files'}", [])
-        self._errors = {name: ERROR_MEANINGS[name] for name in summary["errors"]}
+        self._errors = {name: error_meaning(name) for name in summary["errors"]}
         rates = {name: _rate(series[-1], summary, name) if series else None for name in self._errors}
         series.append({"mesh": source, **summary, "rates": rates})
         self.rows.append(series[-1])
@@ -81,7 +81,11 @@ class Study:
         return text.getvalue()
 
     def _latex(self) -> str:
-        errors = [f"${kind}({_LATEX_SYMBOLS[name]})$" for name in self._errors for kind in "er"]
+        errors = [
+            f"${kind}({_LATEX_SYMBOLS.get(name) or _in_latex(name)})$"
+            for name in self._errors
+            for kind in "er"
+        ]
         header = ["mesh", "$k$", "$h$", "$N$", *errors]
         lines = [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", " & ".join(header) + r" \\"]
         for series in self._series.values():

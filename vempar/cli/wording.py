@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from vempar.cli.console import aligned
-from vempar.cli.solving import ERROR_MEANINGS
+from vempar.cli.solving import error_meaning
 from vempar.errors import counted
 from vempar.results.figures import Figures
 
@@ -17,6 +17,8 @@ _HEADERS = {
     "torques": ["Torque on", "counter-clockwise"],
     "pressures": ["Pressure on", "mean"],
     "heat_flows": ["Heat flow through", "inward"],
+    "species_flows": ["Species flow through", "inward"],
+    "figures": ["Figure", "value"],
 }
 
 
@@ -36,11 +38,12 @@ def in_words(summary: dict[str, Any], figures: Figures) -> Iterator[str]:
     yield f"The estimated error is {percent:g} % of the solution's gradient."
     errors = summary.get("errors", {})
     yield from _table(
-        ["Error", "of", "value"], [[e, ERROR_MEANINGS[e], f"{errors[e]:.4e}"] for e in errors], 2
+        ["Error", "of", "value"], [[e, error_meaning(e), f"{errors[e]:.4e}"] for e in errors], 2
     )
     for kind, header in _HEADERS.items():
+        own = [figure for figure in figures if figure.path[0] == kind]
         rows = [
-            [name, *_numbers(value, doubts.get(kind, {}).get(name))] for name, value in summary[kind].items()
+            [": ".join(f.path[1:]), *_numbers(f.of(summary), f.of(doubts) if doubts else None)] for f in own
         ]
         yield from _table(header, rows)
     yield from _probes(figures, summary, doubts)

@@ -18,6 +18,7 @@ from vempar.mesh.periodic import Twins, identify
 from vempar.mesh.polygons import Mesh, cells_of_corners, next_corners
 from vempar.problem import data
 from vempar.problem.equations import Physics
+from vempar.problem.labels import enters_solids
 
 
 class Kind(IntEnum):
@@ -59,7 +60,10 @@ class Boundary:
         """Unless it is `curved`, the edges are straight whatever the mesh says."""
         assignment, is_solid = Assignment(mesh, physics), solid_cells(mesh, physics.solids)
         if is_solid.all():
-            raise InputError("every cell lies in a solid region, so there is no fluid. Narrow the solids.")
+            raise InputError(
+                "every cell lies in a solid region, so there is no fluid. Narrow the solids. For pure "
+                "conduction, leave out [fluid] and 'solid'."
+            )
         self.warnings = [*mesh.warnings, *assignment.warnings]
         sides = [(assignment.groups[first], assignment.groups[second]) for first, second in assignment.joined]
         twins = identify(mesh, sides) if sides else None
@@ -86,6 +90,7 @@ class Boundary:
         for name, held in self.held.items():
             for side in physics.equations[name].values:
                 held[self.given[side]] = True
+            held &= self.wet | enters_solids(name)
         self._name_inner_curves(mesh, physics, facing)
 
         labels = pieces(mesh, twins, ~is_solid)
@@ -122,6 +127,10 @@ class Boundary:
     def normals(self) -> Floats:
         """(b, 2) out of the cell, and as long as the edge."""
         return self.chords[:, ::-1] * [1, -1]
+
+    def bounds(self, name: str) -> Bools:
+        """(b,) whether a scalar's domain ends at the edge, so that it has a condition there."""
+        return (self.outer if enters_solids(name) else self.wet) & (self.kinds != Kind.PERIODIC)
 
     def piece_of(self, cells: Ints) -> Ints:
         return np.zeros_like(cells) if self._cell_pieces is None else self._cell_pieces[cells]

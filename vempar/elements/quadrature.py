@@ -17,7 +17,7 @@ def interval_rule(count: int) -> tuple[Floats, Floats]:
 
 
 @cache
-def _triangle_rule(count: int) -> tuple[Floats, Floats]:
+def triangle_rule(count: int) -> tuple[Floats, Floats]:
     """Barycentric points of the collapsed Gauss-Jacobi rule, exact to degree 2 count − 1."""
     # Golub-Welsch for the weight 1 − t; scipy.special has it too, but is slow to import.
     n = np.arange(count)
@@ -32,7 +32,7 @@ def _triangle_rule(count: int) -> tuple[Floats, Floats]:
 
 def polygon_rule(triangles: Floats, degree: int) -> tuple[Floats, Floats]:
     """Points (n, q, 2) and weights (n, q) on polygons that are cut into triangles (n, t, 3, 2)."""
-    barycentric, weights = _triangle_rule(degree // 2 + 1)
+    barycentric, weights = triangle_rule(degree // 2 + 1)
     sides = triangles[:, :, 1:] - triangles[:, :, :1]
     areas = np.abs(cross(sides[:, :, 0], sides[:, :, 1]))
     shares = areas / areas.sum(axis=1, keepdims=True)

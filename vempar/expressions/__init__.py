@@ -1,7 +1,7 @@
-"""Formulas in x, y and t: parsed from a whitelist, evaluated on arrays, differentiated symbolically."""
+"""Formulas: parsed from a whitelist, evaluated on arrays, differentiated symbolically."""
 
 from vempar.expressions.derivative import derivative
-from vempar.expressions.graph import Expression, T, X, Y, constant, evaluate, variable
+from vempar.expressions.graph import Expression, T, X, Y, constant, evaluate, is_affine, substituted, variable
 from vempar.expressions.parser import RESERVED_NAMES, parse
 from vempar.expressions.table import Interpolant
 
@@ -15,6 +15,8 @@ __all__ = [
     "constant",
     "derivative",
     "evaluate",
+    "is_affine",
     "parse",
+    "substituted",
     "variable",
 ]

@@ -48,7 +48,7 @@ _PIECEWISE_CONSTANT = {
 
 
 def derivative(expression: Expression, variable: Expression) -> Expression:
-    """The derivative by `X`, `Y` or `T`. That of a piecewise formula is taken piece by piece."""
+    """The derivative by a variable. That of a piecewise formula is taken piece by piece."""
     slopes: dict[Expression, Expression] = {}
     for node in in_order([expression]):
         inner = [slopes[operand] for operand in node.operands]

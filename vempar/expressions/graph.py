@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -23,7 +24,7 @@ def _binary(operation: Operation, reflected: bool = False) -> Callable[[Expressi
 
 
 class Expression:
-    """A formula in x, y and t. Arithmetic and NumPy's functions on it build larger formulas."""
+    """A formula in x, y, t and other variables. Arithmetic and NumPy's functions build larger ones."""
 
     def __init__(
         self,
@@ -46,6 +47,11 @@ class Expression:
 
     def has(self, variable: Expression) -> bool:
         return any(node is variable for node in in_order([self]))
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        """The names of those but x, y and t."""
+        return frozenset(node.name for node in in_order([self]) if node.name) - {"x", "y", "t"}
 
     __add__, __radd__ = _binary(np.add), _binary(np.add, True)
     __sub__, __rsub__ = _binary(np.subtract), _binary(np.subtract, True)
@@ -124,6 +130,31 @@ def _rebuilt(steps: list[tuple[Any, ...]]) -> Expression:
     return nodes[-1]
 
 
+def substituted(expression: Expression, formulas: Mapping[str, Expression]) -> Expression:
+    """With these formulas in place of the variables of their names."""
+    nodes: dict[Expression, Expression] = {}
+    for node in in_order([expression]):
+        if node.operation is None:
+            nodes[node] = formulas.get(node.name or "", node)
+        else:
+            nodes[node] = apply(node.operation, *(nodes[operand] for operand in node.operands))
+    return nodes[expression]
+
+
+def is_affine(expression: Expression, names: Collection[str]) -> bool:
+    """Whether its form shows it to be a constant plus a multiple of each of these variables."""
+    degrees: dict[Expression, float] = {}
+    for node in in_order([expression]):
+        inner = [degrees[operand] for operand in node.operands]
+        if node.operation in (np.add, np.subtract, np.negative):
+            degrees[node] = max(inner)
+        elif node.operation is np.multiply or (node.operation is np.divide and not inner[1]):
+            degrees[node] = sum(inner)
+        else:
+            degrees[node] = np.inf if any(inner) else float(node.name in names)
+    return degrees[expression] <= 1
+
+
 def in_order(roots: Iterable[Expression]) -> list[Expression]:
     """Every node under the roots, each after its operands. No recursion: derivatives grow deep."""
     done: dict[Expression, None] = {}
@@ -137,7 +168,13 @@ def in_order(roots: Iterable[Expression]) -> list[Expression]:
     return list(done)
 
 
-def evaluate(roots: Sequence[Expression], x: Floats, y: Floats, t: float | None = None) -> list[Floats]:
+def evaluate(
+    roots: Sequence[Expression],
+    x: Floats,
+    y: Floats,
+    t: float | None = None,
+    others: Mapping[str, Any] | None = None,
+) -> list[Floats]:
     """The values of several expressions, with their common parts computed once. Truth is 1 or 0."""
     nodes = in_order(roots)
     last_user: dict[Expression, Expression | None] = {
@@ -145,6 +182,7 @@ def evaluate(roots: Sequence[Expression], x: Floats, y: Floats, t: float | None 
     }
     last_user.update(dict.fromkeys(roots))
     values: dict[Expression, Any] = {X: x, Y: y, T: t or 0.0}
+    values |= {variable(name): value for name, value in (others or {}).items()}
     with np.errstate(all="ignore"):
         for node in nodes:
             if node.operation is not None:

@@ -12,7 +12,7 @@ from functools import reduce
 import numpy as np
 
 from vempar.errors import InputError, counted, unknown_name
-from vempar.expressions.graph import Expression, Operation, T, X, Y, apply, constant, in_order
+from vempar.expressions.graph import Expression, Operation, T, X, Y, apply, constant, in_order, variable
 from vempar.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
 _FUNCTIONS: dict[str, Operation] = {
@@ -50,8 +50,13 @@ def parse(
     text: str,
     constants: Mapping[str, Expression] | None = None,
     tables: Mapping[str, Operation] | None = None,
+    *,
+    is_open: bool = False,
 ) -> Expression:
-    """Parse a formula in x, y, t, pi, e, the constants and the tables. Nothing in the text is executed."""
+    """Parse a formula in x, y, t, pi, e, the constants and the tables. Nothing in the text is executed.
+
+    In a formula that `is_open`, any other name is a variable.
+    """
     shown = repr(text if len(text) <= 70 else text[:67] + "...")
     if _FILE_NAME.search(text.strip()):
         raise InputError(
@@ -78,6 +83,9 @@ def parse(
         ) from None
     try:
         names = {"e": constant(math.e), "t": T, **(constants or {}), **_NAMES}
+        if is_open:
+            used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} - _FUNCTIONS.keys()
+            names = {name: variable(name) for name in used} | names
         expression = _convert(tree.body, names, {**_FUNCTIONS, **(tables or {})}, 0)
     except InputError as error:
         raise InputError(f"in the expression {shown}: {error}") from None
@@ -97,8 +105,6 @@ def _convert(
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
         return constant(node.value if abs(node.value) < 1e308 else math.inf)
     if isinstance(node, ast.Name):
-        if node.id == "T" and "T" not in names:
-            raise InputError("unknown name 'T'. Data cannot depend on the temperature, and the time is 't'.")
         if node.id in functions and node.id not in names:
             raise InputError(f"{node.id!r} needs an argument, as in '{node.id}(y)'.")
         if node.id not in names:

@@ -25,7 +25,7 @@ def chosen(name: str, degree: int, weights: Weights, settings: Solver) -> type[F
 
 
 def fields_of(meaning: Meaning) -> tuple[Field, ...]:
-    return FORMULATIONS[meaning.formulation].fields(meaning.degree, meaning.scalars)
+    return FORMULATIONS[meaning.formulation].fields(meaning.degree, meaning.scalars, meaning.flows)
 
 
 def reading_of(state: State) -> Reading:

@@ -140,7 +140,7 @@ class Formulation(ABC):
 
     @staticmethod
     @abstractmethod
-    def fields(degree: int, scalars: Sequence[str]) -> tuple[Field, ...]: ...
+    def fields(degree: int, scalars: Sequence[str], flows: bool = True) -> tuple[Field, ...]: ...
 
     @staticmethod
     @abstractmethod
@@ -148,8 +148,10 @@ class Formulation(ABC):
         """The least memory that cells with these numbers of vertices take."""
 
     @classmethod
-    def unknowns(cls, mesh: Mesh, degree: int, scalars: Sequence[str]) -> int:
-        return Numbering.of(mesh, [field for field in cls.fields(degree, scalars) if not field.derived]).size
+    def unknowns(cls, mesh: Mesh, degree: int, scalars: Sequence[str], flows: bool = True) -> int:
+        return Numbering.of(
+            mesh, [field for field in cls.fields(degree, scalars, flows) if not field.derived]
+        ).size
 
     @abstractmethod
     def vet(self, keys: Mapping[str, str], degree: int, weights: Weights, settings: Solver) -> list[str]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from vempar import checks
 from vempar.errors import InputError
@@ -21,6 +22,7 @@ class Condition:
         curve: a formula that is zero on the true wall, for which the edges stand.
         temperature: the temperature there, in a flow with `Heat`.
         heat_flux: the heat conducted into the domain there, per unit area. With neither, it is zero.
+        concentration, species_flux: the same for each `Species`, by its name.
     """
 
     kind: ClassVar[str]
@@ -33,12 +35,20 @@ class Condition:
         curve: Scalar | None = None,
         temperature: Scalar | None = None,
         heat_flux: Scalar | None = None,
+        concentration: Mapping[str, Scalar] | None = None,
+        species_flux: Mapping[str, Scalar] | None = None,
     ) -> None:
         if temperature is not None and heat_flux is not None:
             raise InputError("a boundary has both 'temperature' and 'heat_flux'. Remove one.")
         self.where, self.curve = data.optional("where", where), data.optional("curve", curve)
         self.temperature = data.optional("temperature", temperature)
-        self.heat_flux = data.optional("heat_flux", heat_flux)
+        self.heat_flux = data.optional("heat_flux", heat_flux, in_solution=True)
+        self.concentration = data.by_species("concentration", concentration)
+        self.species_flux = data.by_species("species_flux", species_flux, in_solution=True)
+        if both := sorted(self.concentration.keys() & self.species_flux.keys()):
+            raise InputError(
+                f"a boundary has both a 'concentration' and a 'species_flux' of {both[0]!r}. Remove one."
+            )
         if data.needs_time(self.where, self.curve):
             raise InputError("a boundary cannot move. Take 't' out of its 'where' and its 'curve'.")
 
@@ -49,11 +59,13 @@ def thermal_data(condition: Condition) -> list[Function]:
 
 def agree(first: Condition, second: Condition) -> bool:
     mine, theirs = ((*c.value, c.temperature, c.heat_flux) for c in (first, second))
-    return first.kind == second.kind and all(map(data.same, mine, theirs))
+    tables = (first.concentration, second.concentration), (first.species_flux, second.species_flux)
+    species = (data.same(a.get(name), b.get(name)) for a, b in tables for name in (*a, *b))
+    return first.kind == second.kind and all(map(data.same, mine, theirs)) and all(species)
 
 
 class _VectorCondition(Condition):
-    def __init__(self, x: Scalar, y: Scalar | None = None, **options: Scalar | None) -> None:
+    def __init__(self, x: Scalar, y: Scalar | None = None, **options: Any) -> None:
         super().__init__(**options)
         self.value = data.vector(self.kind, x if y is None else (x, y))  # type: ignore[arg-type]
 
@@ -61,10 +73,18 @@ class _VectorCondition(Condition):
 class Velocity(_VectorCondition):
     """The velocity on a boundary: `Velocity(1, 0)`, `Velocity("4*y*(1-y)", 0)`, `Velocity(function)`.
 
-    Like every condition, it takes the keywords `where`, `curve`, `temperature` and `heat_flux`.
+    Like every condition, it takes the keywords `where`, `curve`, `temperature`, `heat_flux`,
+    `concentration` and `species_flux`.
     """
 
     kind = "velocity"
+
+
+class Wall(Velocity):
+    """A wall at rest, which is `Velocity(0, 0)`. Without a fluid it is the condition of any boundary."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(0, 0, **options)
 
 
 class Traction(_VectorCondition):
@@ -84,7 +104,7 @@ class Pressure(Condition):
 
     kind = "pressure"
 
-    def __init__(self, pressure: Scalar, **options: Scalar | None) -> None:
+    def __init__(self, pressure: Scalar, **options: Any) -> None:
         super().__init__(**options)
         self.value = (data.scalar(self.kind, pressure),)
 
@@ -97,7 +117,7 @@ class Inflow(Condition):
 
     kind = "inflow"
 
-    def __init__(self, flux: Scalar, **options: Scalar | None) -> None:
+    def __init__(self, flux: Scalar, **options: Any) -> None:
         super().__init__(**options)
         self.value = (given := data.scalar(self.kind, flux),)
         if isinstance(given, Expression) and (given.has(X) or given.has(Y)):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vempar import checks
-from vempar.arrays import Floats
+from vempar.arrays import Bools, Floats
 from vempar.errors import InputError, place
-from vempar.expressions import Expression, Interpolant, T, X, Y, constant, evaluate, parse
+from vempar.expressions import Expression, Interpolant, T, X, Y, constant, evaluate, parse, variable
 from vempar.files import PathLike
 
 Function = Callable[..., Any]
@@ -21,6 +21,10 @@ Scalar = float | str | Function
 """A number, a formula in x, y and t, or a function of the arrays x and y, and perhaps of the time."""
 Vector = Sequence[Scalar] | Function
 """Two scalars, or a function that returns both components."""
+
+
+# Known to the parser everywhere, so that their use in the wrong place gets its own message.
+_COMMON_VARIABLES = {name: variable(name) for name in ("T", "speed", "shear_rate")}
 
 
 class _UncallableError(InputError, TypeError):
@@ -71,7 +75,7 @@ class Table:
         self._interpolant = Interpolant(source, "table")
 
     def __call__(self, argument: Any) -> Any:
-        return self._interpolant(parse(argument) if isinstance(argument, str) else argument)
+        return self._interpolant(parse(argument, is_open=True) if isinstance(argument, str) else argument)
 
 
 @dataclass(frozen=True)
@@ -84,28 +88,55 @@ class Coefficient:
     @classmethod
     def of(cls, key: str, value: Any) -> Coefficient:
         members = value if isinstance(value, tuple | list) else [value]
-        return cls(key, tuple(scalar(key, member) for member in members))
+        return cls(key, tuple(scalar(key, member, in_solution=True) for member in members))
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """The solution's variables that it uses."""
+        return frozenset().union(*(f.variables for f in self.functions if isinstance(f, Expression)))
 
 
-def scalar(key: str, value: Scalar) -> Function:
-    if isinstance(value, Expression | PythonFunction):
-        return value
+def scalar(key: str, value: Scalar, *, in_solution: bool = False) -> Function:
+    """A formula `in_solution` may have other variables than x, y and t. The flow checks their names."""
     if isinstance(value, Table):
         raise InputError(f"{key!r} is a table without its argument. Call it, as in table('y') or table('t').")
-    if callable(value):
-        return PythonFunction(key, value)
-    return parse(value) if isinstance(value, str) else constant(checks.finite(key, value))
+    if isinstance(value, str):
+        value = parse(value, is_open=True) if in_solution else parse(value, _COMMON_VARIABLES)
+    if isinstance(value, Expression) and not in_solution:
+        refuse_solution(key, value)
+    if isinstance(value, Expression | PythonFunction):
+        return value
+    return PythonFunction(key, value) if callable(value) else constant(checks.finite(key, value))
 
 
-def optional(key: str, value: Scalar | None) -> Function | None:
-    return None if value is None else scalar(key, value)
+def refuse_solution(key: str, formula: Expression) -> None:
+    if formula.variables:
+        raise InputError(
+            f"{key!r} cannot depend on {min(formula.variables)!r}. Only drags, forces, conductivities, "
+            "diffusivities, sources and boundary fluxes may use the solution. The time is 't'."
+        )
 
 
-def vector(key: str, value: Vector) -> tuple[Function, Function]:
+def optional(key: str, value: Scalar | None, *, in_solution: bool = False) -> Function | None:
+    return None if value is None else scalar(key, value, in_solution=in_solution)
+
+
+def vector(key: str, value: Vector, *, in_solution: bool = False) -> tuple[Function, Function]:
     if callable(value) and not isinstance(value, Expression | Table):
         return PythonFunction(key, value, 0), PythonFunction(key, value, 1)
-    first, second = checks.items(key, value, 2)
-    return scalar(key, first), scalar(key, second)
+    first, second = (scalar(key, member, in_solution=in_solution) for member in checks.items(key, value, 2))
+    return first, second
+
+
+def by_species(
+    key: str, given: Mapping[str, Scalar] | None, *, in_solution: bool = False
+) -> dict[str, Function]:
+    if not isinstance(given, Mapping | None):
+        raise checks.refusal(key, "a table with a value for each species, as in { dye = 1 }", given)
+    return {
+        str(name): scalar(f"{key}.{name}", value, in_solution=in_solution)
+        for name, value in (given or {}).items()
+    }
 
 
 def same(first: Function | None, second: Function | None) -> bool:
@@ -150,17 +181,26 @@ def formula(key: str, function: Function) -> Expression:
         ) from None
 
 
-def sample(key: str, functions: Sequence[Function], points: Floats, time: float | None = None) -> Floats:
-    """The values (..., functions) at points (..., 2). Anything but finite real numbers is refused."""
+def sample(
+    key: str,
+    functions: Sequence[Function],
+    points: Floats,
+    time: float | None = None,
+    solution: Mapping[str, Any] | None = None,
+) -> Floats:
+    """The values (..., functions) at points (..., 2). Anything but finite real numbers is refused.
+
+    `solution` has the other variables' values (...).
+    """
     values = np.empty((*points.shape[:-1], len(functions)))
     if not values.size:
         return values
     x, y = np.ascontiguousarray(points.reshape(-1, 2).T)
-    formulas = [function for function in functions if isinstance(function, Expression)]
+    flat = {name: np.broadcast_to(own, points.shape[:-1]).ravel() for name, own in (solution or {}).items()}
     with np.errstate(all="ignore"):
-        together = len(formulas) == len(functions)
         try:
-            results = evaluate(formulas, x, y, time) if together else [f(x, y, time) for f in functions]
+            formulas = iter(evaluate([f for f in functions if isinstance(f, Expression)], x, y, time, flat))
+            results = [next(formulas) if isinstance(f, Expression) else f(x, y, time) for f in functions]
         except TypeError as error:
             raise _UncallableError(
                 f"the function for {key!r} failed: {error}. It must take the arrays x and y, and perhaps t, "
@@ -174,13 +214,21 @@ def sample(key: str, functions: Sequence[Function], points: Floats, time: float 
             )
         values.reshape(len(x), -1)[:, index] = result
     if not np.isfinite(values).all():
-        where = points[~np.isfinite(values).all(axis=-1)][0]
-        when = "" if time is None else f" and t = {time:.9g}"
+        where = circumstances(~np.isfinite(values).all(axis=-1), points, time, solution or {})
         raise InputError(
-            f"{key!r} is NaN or infinite at {place(where)}{when}. "
-            "Check its divisions, roots and logarithms there."
+            f"{key!r} is NaN or infinite at {where}. Check its divisions, roots and logarithms there."
         )
     return values
+
+
+def circumstances(is_wrong: Bools, points: Floats, time: float | None, solution: Mapping[str, Any]) -> str:
+    """The place, the time and the solution's values at the first of these points."""
+    words = place(points[is_wrong][0]) + ("" if time is None else f" and t = {time:.9g}")
+    values = (
+        f"{name} = {np.broadcast_to(own, is_wrong.shape)[is_wrong][0]:.6g}"
+        for name, own in sorted(solution.items())
+    )
+    return f"{words}, where {' and '.join(values)}" if solution else words
 
 
 def holds(key: str, test: Function, points: Floats) -> Floats:

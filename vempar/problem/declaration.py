@@ -2,63 +2,126 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from vempar.expressions import Expression, T, constant, derivative
+from vempar.errors import InputError, unknown_name
+from vempar.expressions import Expression, T, constant, derivative, substituted
 from vempar.problem import data
 from vempar.problem.data import Coefficient, Function
 from vempar.problem.equations import VELOCITY, Equation, Physics
-from vempar.problem.exact import stress_divergence, transport
-from vempar.problem.heat import Heat
-from vempar.problem.labels import TEMPERATURE
+from vempar.problem.exact import Exact, stress_divergence, transport, variables_of
+from vempar.problem.labels import SHEAR_RATE, SPEED, TEMPERATURE, label_of
+from vempar.problem.scalars import Heat, Species
 
 ByPlace = dict[str | None, Coefficient]
 
 
 def heat_equation(heat: Heat, physics: Physics) -> Equation:
     keys = {"diffusivity": "conductivity", "capacity": "capacity", "source": "source", "buoyancy": "buoyancy"}
-    return Equation(
-        TEMPERATURE,
-        {role: _by_region(physics, "heat", key, getattr(heat, key)) for role, key in keys.items()},
-        values=_by_boundary(physics, "temperature"),
-        fluxes=_by_boundary(physics, "heat_flux"),
-        reference=heat.reference,
-        initial=None if heat.initial is None else Coefficient.of("heat.initial", heat.initial),
-        exact=physics.exact.temperature if physics.exact else None,
-    )
-
-
-def with_equations(physics: Physics, drag: Function, force: Any, scalars: Sequence[Equation]) -> Physics:
-    """Where the force or a source is not given, it is zero, or what the exact solution needs."""
-    given = {
-        key: _by_region(physics, "fluid", key, value) for key, value in (("drag", drag), ("force", force))
+    coefficients = {
+        role: _by_region(physics, f"heat.{key}", getattr(heat, key), key) for role, key in keys.items()
     }
-    equations = {equation.name: equation for equation in (Equation(VELOCITY, given), *scalars)}
+    return _scalar_equation(TEMPERATURE, heat, coefficients, physics)
+
+
+def species_equation(name: str, species: Species, physics: Physics) -> Equation:
+    general = {
+        "diffusivity": species.diffusivity,
+        "capacity": 1,
+        "source": species.source,
+        "buoyancy": species.buoyancy,
+    }
+    keys = {"diffusivity": f"diffusivity.{name}", "source": f"species_source.{name}"}
+    coefficients = {
+        role: _by_region(physics, f"species.{name}.{role}", value, keys.get(role, ""))
+        for role, value in general.items()
+    }
+    return _scalar_equation(name, species, coefficients, physics)
+
+
+def momentum_equation(drag: Function, force: Any, physics: Physics) -> Equation:
+    given = {"drag": drag, "force": force}
+    return Equation(VELOCITY, {key: _by_region(physics, f"fluid.{key}", given[key], key) for key in given})
+
+
+def with_equations(physics: Physics, declared: Sequence[Equation]) -> Physics:
+    """Where the force or a source is not given, it is zero, or what the exact solution needs."""
+    equations = {equation.name: equation for equation in declared}
+    _check_variables(equations)
     for name, equation in equations.items():
-        role = "force" if name == VELOCITY else "source"
+        role, key = (
+            ("force", "fluid.force") if name == VELOCITY else ("source", f"{label_of(name).section}.source")
+        )
         own, coefficients = equation.coefficients[role], equation.coefficients
         if None not in own:
             places = dict.fromkeys(place for by_place in coefficients.values() for place in by_place)
             implied = _implied_force if name == VELOCITY else _implied_source
-            key = f"fluid.{role}" if name == VELOCITY else f"heat.{role}"
             found = {p: Coefficient.of(key, implied(physics, equations, name, p)) for p in places}
             equations[name] = replace(equation, coefficients={**coefficients, role: found | dict(own)})
     return replace(physics, equations=equations)
 
 
-def _by_region(physics: Physics, section: str, key: str, general: Any) -> ByPlace:
-    found: ByPlace = {} if general is None else {None: Coefficient.of(f"{section}.{key}", general)}
-    for name, region in physics.regions.items():
-        if (own := getattr(region, key, None)) is not None:
-            found[name] = Coefficient.of(f"region.{name}.{key}", own)
-    return found
+def symbols_of(fields: Collection[str]) -> list[str]:
+    """The variables that formulas have in a problem with these fields."""
+    scalars = [label_of(name).symbol for name in fields if name != VELOCITY]
+    return [*scalars, SPEED, SHEAR_RATE] if VELOCITY in fields else scalars
 
 
-def _by_boundary(physics: Physics, key: str) -> dict[str, Coefficient]:
-    given = {name: getattr(condition, key) for name, condition in physics.conditions.items()}
-    return {name: Coefficient.of(f"boundary.{name}.{key}", f) for name, f in given.items() if f is not None}
+def require_known(key: str, used: Collection[str], known: Collection[str]) -> None:
+    """Refuse a formula that uses other variables than these."""
+    for name in sorted({*used} - {*known}):
+        if name in ("T", "heat_flux") and "T" not in known:
+            raise InputError(
+                f"{key!r} uses {name!r}, but there is no heat. Add a [heat] section; the time is 't'."
+            )
+        if name in (SPEED, SHEAR_RATE) or (name in ("u", "v", "p") and SPEED not in known):
+            raise InputError(f"{key!r} uses {name!r}, but there is no fluid. Add a [fluid] section.")
+        raise InputError(f"in {key!r}: {unknown_name('name', name, ['x', 'y', 't', 'pi', *known])}")
+
+
+def _check_variables(equations: Mapping[str, Equation]) -> None:
+    for equation in equations.values():
+        for given in equation.data():
+            require_known(given.key, given.variables, symbols_of(equations))
+
+
+def _scalar_equation(
+    name: str, given: Heat | Species, coefficients: Mapping[str, ByPlace], physics: Physics
+) -> Equation:
+    label = label_of(name)
+    return Equation(
+        name,
+        coefficients,
+        values=_by_place("boundary", physics.conditions, label.value_key),
+        fluxes=_by_place("boundary", physics.conditions, label.flux_key),
+        reference=given.reference,
+        initial=None if given.initial is None else Coefficient.of(f"{label.section}.initial", given.initial),
+        exact=variables_of(physics.exact).get(label.symbol) if physics.exact else None,
+    )
+
+
+def _by_region(physics: Physics, general_key: str, general: Any, key: str) -> ByPlace:
+    found: ByPlace = {} if general is None else {None: Coefficient.of(general_key, general)}
+    return found | _by_place("region", physics.regions, key)  # type: ignore[operator]
+
+
+def _by_place(section: str, places: Mapping[str, Any], key: str) -> dict[str, Coefficient]:
+    """What each region or condition has under a key, such as "temperature" or "concentration.dye"."""
+    attribute, _, species = key.partition(".")
+    given = {name: getattr(holder, attribute, None) for name, holder in places.items()}
+    if species:
+        given = {name: table.get(species) for name, table in given.items() if table}
+    return {name: Coefficient.of(f"{section}.{name}.{key}", f) for name, f in given.items() if f is not None}
+
+
+def _known(exact: Exact, given: Coefficient) -> Function:
+    """A coefficient as it is in the exact solution."""
+    (function,), variables = given.functions, variables_of(exact)
+    if lacking := sorted(given.variables - variables.keys()):
+        raise InputError(f"{given.key!r} uses {lacking[0]!r}, which [exact] does not give. Add it there.")
+    return substituted(function, variables) if isinstance(function, Expression) else function
 
 
 def _at(equation: Equation, role: str, place: str | None) -> Coefficient:
@@ -68,7 +131,7 @@ def _at(equation: Equation, role: str, place: str | None) -> Coefficient:
 def _implied_force(physics: Physics, equations: Mapping[str, Equation], name: str, place: str | None) -> Any:
     if (exact := physics.exact) is None:
         return 0, 0
-    (drag,), forces = _at(equations[name], "drag", place).functions, []
+    drag, forces = _known(exact, _at(equations[name], "drag", place)), []
     for axis, divergence in enumerate(stress_divergence(exact, physics.viscosity, physics.inertia)):
         u = exact.velocity[axis]
         terms: list[tuple[Function, Expression]] = [
@@ -89,7 +152,9 @@ def _implied_source(physics: Physics, equations: Mapping[str, Equation], name: s
     if physics.exact is None or equation.exact is None:
         return 0
     weights = (_at(equation, role, place) for role in ("diffusivity", "capacity"))
-    return transport(physics.exact, equation.exact, *(data.formula(c.key, *c.functions) for c in weights))
+    return transport(
+        physics.exact, equation.exact, *(data.formula(c.key, _known(physics.exact, c)) for c in weights)
+    )
 
 
 def _sum_of_products(terms: list[tuple[Function, Expression]]) -> Function:

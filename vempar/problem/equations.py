@@ -12,10 +12,9 @@ from vempar.problem import data
 from vempar.problem.conditions import Condition
 from vempar.problem.data import Coefficient
 from vempar.problem.exact import Exact
-from vempar.problem.labels import enters_solids
+from vempar.problem.labels import VELOCITY as VELOCITY
+from vempar.problem.labels import enters_solids, field_of
 from vempar.problem.regions import Region
-
-VELOCITY = "velocity"
 
 
 @dataclass(frozen=True)
@@ -85,6 +84,11 @@ class Physics:
         return tuple(name for name in self.equations if name != VELOCITY)
 
     @property
+    def flows(self) -> bool:
+        """Whether there is a fluid. Without one, the viscosity and the density are 1, and mean nothing."""
+        return VELOCITY in self.equations
+
+    @property
     def conducts(self) -> bool:
         """Whether any field passes between the fluid and the solids."""
         return any(map(enters_solids, self.equations))
@@ -113,7 +117,8 @@ class Physics:
         for equation in self.equations.values():
             yield from (c.key for c in equation.data() if data.needs_time(*c.functions))
 
-    def _used_by(self, name: str) -> list[str]:
+    def _used_by(self, name: str) -> set[str]:
+        used = {field_of(symbol) for given in self.equations[name].data() for symbol in given.variables}
         if name == VELOCITY:
-            return [other for other, equation in self.equations.items() if equation.is_buoyant]
-        return [VELOCITY]
+            return used | {other for other, equation in self.equations.items() if equation.is_buoyant}
+        return used | ({VELOCITY} & self.equations.keys())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from vempar import checks
 from vempar.errors import InputError
 from vempar.problem import data
@@ -15,6 +17,7 @@ class Region:
         where: a test on the cells' centroids, which picks them in place of the region's name in the mesh.
         drag, force: as in `Flow`.
         conductivity, capacity, source: as in `Heat`.
+        diffusivity, species_source: as in `Species`, by the species' name.
         solid: whether the region is a body at rest, which only conducts heat.
     """
 
@@ -28,15 +31,19 @@ class Region:
         capacity: float | None = None,
         source: Scalar | None = None,
         solid: bool = False,
+        diffusivity: Mapping[str, Scalar] | None = None,
+        species_source: Mapping[str, Scalar] | None = None,
     ) -> None:
-        self.where, self.drag = data.optional("where", where), data.optional("drag", drag)
-        self.force = None if force is None else data.vector("force", force)
-        self.conductivity = data.optional("conductivity", conductivity)
+        self.where, self.drag = data.optional("where", where), data.optional("drag", drag, in_solution=True)
+        self.force = None if force is None else data.vector("force", force, in_solution=True)
+        self.conductivity = data.optional("conductivity", conductivity, in_solution=True)
         self.capacity = None if capacity is None else checks.positive("capacity", capacity)
-        self.source = data.optional("source", source)
+        self.source = data.optional("source", source, in_solution=True)
+        self.diffusivity = data.by_species("diffusivity", diffusivity, in_solution=True)
+        self.species_source = data.by_species("species_source", species_source, in_solution=True)
         self.solid = checks.flag("solid", solid)
-        if data.needs_time(self.where, self.conductivity):
-            raise InputError("a region's 'where' and 'conductivity' cannot change in time. Take 't' out.")
+        if data.needs_time(self.where):
+            raise InputError("a region cannot move. Take 't' out of its 'where'.")
 
 
 def own_data(region: Region) -> list[str]:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from vempar.arrays import Bools
 from vempar.domain.piecewise import on_cells, on_edges
 from vempar.elements.polynomials import CellSolution
+from vempar.errors import InputError
 from vempar.formulations.base import Discretisation
 from vempar.parallel.comm import together
 from vempar.problem import data
-from vempar.problem.labels import label_of
+from vempar.problem.labels import enters_solids, label_of
 
 _OVERSHOOT = 0.03
 _ROUND_OFF = 1e-8
@@ -30,7 +33,9 @@ class Bounds:
         polynomial = cell.scalars[self._name]
         samples = (cell.basis.values @ polynomial)[..., 0]
         extremes = np.column_stack([samples.min(axis=1), samples.max(axis=1)])
-        self._extremes[cell.batch.cells] = np.where(is_smooth[:, None], extremes, polynomial[:, 0])
+        extremes = np.where(is_smooth[:, None], extremes, polynomial[:, 0])
+        is_present = cell.source.fluid | enters_solids(self._name)
+        self._extremes[cell.batch.cells] = np.where(is_present[:, None], extremes, [np.inf, -np.inf])
 
     def warnings(self) -> list[str]:
         """Collective."""
@@ -56,16 +61,30 @@ class Bounds:
         times = [None] if self._time is None else np.linspace(0, self._time, _SAMPLED_TIMES).tolist()
         values, fluxes = on_edges(equation.values, boundary), on_edges(equation.fluxes, boundary)
         source, points = on_cells(equation, mesh)["source"], boundary.points(_FRACTIONS)
+        symbol, cells = label_of(self._name).symbol, np.arange(mesh.n_cells)
+        if {*source.variables, *fluxes.variables} - {symbol}:
+            return -np.inf, np.inf
         with together(problem.comm):
             known = [values.sample(np.flatnonzero(held), points[held], time) for time in times]
             if self._time is not None:
                 known.append(data.sample(equation.start.key, equation.start.functions, mesh.points, 0.0))
-            supplies = [fluxes.sample(np.flatnonzero(~held), points[~held], time) for time in times]
-            supplies += [
-                source.sample(np.arange(mesh.n_cells), mesh.centroids[:, None], time) for time in times
-            ]
-        given, supply = np.concatenate(known, axis=None), np.concatenate(supplies, axis=None)
-        low = -np.inf if (supply < 0).any() else given.min(initial=np.inf)
-        high = np.inf if (supply > 0).any() else given.max(initial=-np.inf)
-        lows, highs = zip(*problem.comm.allgather((low, high)), strict=True)
-        return min(lows), max(highs)
+            given = np.concatenate(known, axis=None)
+        lows, highs = zip(
+            *problem.comm.allgather((given.min(initial=np.inf), given.max(initial=-np.inf))), strict=True
+        )
+
+        def is_kept(bound: float, outwards: int) -> bool:
+            """Whether nothing pushes a scalar that stands at this bound beyond it."""
+            try:
+                supplies = [
+                    fluxes.sample(np.flatnonzero(~held), points[~held], t, {symbol: bound}) for t in times
+                ]
+                supplies += [source.sample(cells, mesh.centroids[:, None], t, {symbol: bound}) for t in times]
+            except InputError:
+                return False
+            return math.isfinite(bound) and not (outwards * np.concatenate(supplies, axis=None) > 0).any()
+
+        keeps_low, keeps_high = np.all(
+            problem.comm.allgather((is_kept(min(lows), -1), is_kept(max(highs), 1))), axis=0
+        )
+        return min(lows) if keeps_low else -np.inf, max(highs) if keeps_high else np.inf

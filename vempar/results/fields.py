@@ -65,9 +65,9 @@ class Fields:
 
     @property
     def names(self) -> list[str]:
-        """The fields that this solution has."""
+        """The fields that this solution has. Where nothing flows, the flow's may be required, as zeros."""
         names = [name for name in COMPONENTS if name != "stream_function" or self._reading.conserves_mass]
-        return [*names, *self.state.meaning.scalars]
+        return [*(names if self.state.meaning.flows else ()), *self.state.meaning.scalars]
 
     def release_spaces(self) -> None:
         """Let go of the local operators, which take many times the polynomials' memory."""
@@ -76,7 +76,7 @@ class Fields:
     def require(self, names: Sequence[str]) -> None:
         """Make these fields ready for `on_cells`. Collective."""
         for name in names:
-            if name not in self.names:
+            if name not in self.names and (self.state.meaning.flows or name not in COMPONENTS):
                 if name in _NEEDS:
                     raise InputError(f"this solution has no {name}. That needs {_NEEDS[name]}.")
                 raise unknown_name("field", name, self.names)

@@ -14,8 +14,9 @@ from vempar.arrays import Floats
 from vempar.assembly.state import State, Totals
 from vempar.formulations.base import Discretisation
 from vempar.mesh.locate import locate
-from vempar.problem.labels import TEMPERATURE, label_of
+from vempar.problem.labels import TEMPERATURE, label_of, species_in
 from vempar.results.fields import Fields
+from vempar.results.measures import Measure
 from vempar.results.report import Report
 
 Summary = dict[str, Any]
@@ -34,14 +35,16 @@ _OF_BOUNDARIES: dict[str, tuple[str, Callable[[Any, Sequence[float]], Any]]] = {
     "pressures": ("pressure", lambda totals, _: totals.pressure),
     "heat_flows": ("heat_flow", lambda totals, _: totals.flows[TEMPERATURE]),
 }
-KINDS = (*_OF_BOUNDARIES, "probes")
+KINDS = (*_OF_BOUNDARIES, "species_flows", "figures", "probes")
+_OF_THE_FLOW: dict[str, tuple[str, ...]] = {"u_high": ("velocity",), "p_hat": ("pressure",)}
 
 
 class Readings(NamedTuple):
-    """What figures are measured from: each boundary's totals, and each field (probes, components)."""
+    """What figures are measured from: the boundaries' totals, the fields at the probes, the user's own."""
 
     totals: Mapping[str, Totals]
     probes: Mapping[str, Floats]
+    own: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -71,16 +74,22 @@ class Figure:
 class Figures(list[Figure]):
     """All that a report asks of a flow with these scalars."""
 
-    def __init__(self, report: Report, scalars: Sequence[str]) -> None:
+    def __init__(self, report: Report, scalars: Sequence[str], flows: bool = True) -> None:
         self.points = report.probes
-        self.probed = {"u_high": ("velocity",), "p_hat": ("pressure",)} | {
-            s: label_of(s).probe for s in scalars
-        }
+        self.probed = (_OF_THE_FLOW if flows else {}) | {s: label_of(s).probe for s in scalars}
         for kind, (quantity, value) in _OF_BOUNDARIES.items():
             for name in dict.fromkeys(getattr(report, kind)):
                 self.append(
                     Figure((kind, name), quantity, name, partial(_on_boundary, value, name, report.centre))
                 )
+        for name in dict.fromkeys(report.species_flows):
+            for species in species_in(scalars):
+                measure = partial(_flow_of, species, name)
+                self.append(
+                    Figure(("species_flows", name, species), f"species_flow_{species}", name, measure)
+                )
+        for name in report.figures:
+            self.append(Figure(("figures", name), "figure", name, partial(_own, name)))
         for index, point in enumerate(report.probes):
             place = "{:.12g} {:.12g}".format(*point)
             for field, path in self.probed.items():
@@ -100,30 +109,43 @@ class Figures(list[Figure]):
 
 
 class Gauges:
-    """Reads a report's figures off the states of one problem."""
+    """Reads a report's figures off the states of one problem. Making one is collective."""
 
     def __init__(self, report: Report, problem: Discretisation) -> None:
-        self.figures, self._points = (
-            Figures(report, problem.physics.scalars),
-            np.array(report.probes).reshape(-1, 2),
-        )
+        self.figures = Figures(report, problem.physics.scalars, problem.physics.flows)
+        self._points = np.array(report.probes).reshape(-1, 2)
         self._located = locate(problem.part.mesh, self._points) if report.probes else None
+        self._measures = {name: Measure(name, figure, problem) for name, figure in report.figures.items()}
+        self._is_needed = np.zeros(problem.part.mesh.n_cells, bool)
+        for cells in (*(self._located or ())[1:], *(measure.cells for measure in self._measures.values())):
+            self._is_needed[cells] = True
+
+    @property
+    def warnings(self) -> list[str]:
+        """On the last reading."""
+        return [measure.doubt for measure in self._measures.values() if measure.doubt]
 
     def read(self, state: State, fields: Fields | None = None) -> Summary:
-        """Collective. The state's `fields` are made if they are needed, on the probes' batches alone."""
-        readings = Readings(state.totals, self._probes(state, fields))
+        """Collective. The state's `fields` are made if they are needed, on the figures' batches alone."""
+        probes: dict[str, Floats] = {}
+        own: dict[str, float] = {}
+        if self._located or self._measures:
+            spaces = [each for each in state.spaces or () if self._is_needed[each.batch.cells].any()]
+            fields = fields or Fields(replace(state, spaces=spaces), None)
+            if self._located:
+                probes = state.comm.bcast(fields.at(self._points, list(self.figures.probed), self._located))
+            for name, measure in self._measures.items():
+                own[name] = measure.value(fields, own)
+        readings = Readings(state.totals, probes, own)
         return self.figures.shaped(figure.measure(readings) for figure in self.figures)
 
-    def _probes(self, state: State, fields: Fields | None) -> dict[str, Floats]:
-        if self._located is None:
-            return {}
-        if fields is None:
-            assert state.spaces is not None
-            probed = np.bincount(self._located[1], minlength=state.part.mesh.n_cells) > 0
-            fields = Fields(
-                replace(state, spaces=[s for s in state.spaces if probed[s.batch.cells].any()]), None
-            )
-        return state.comm.bcast(fields.at(self._points, list(self.figures.probed), self._located))
+
+def _flow_of(species: str, name: str, readings: Readings) -> float:
+    return (readings.totals[name].flows or {})[species]
+
+
+def _own(name: str, readings: Readings) -> float:
+    return readings.own[name]
 
 
 def _on_boundary(value: Callable[..., Any], name: str, centre: Sequence[float], readings: Readings) -> Any:

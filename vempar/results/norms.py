@@ -40,7 +40,6 @@ class Errors:
         self._means = np.zeros((state.part.mesh.n_cells, 2))
 
     def add(self, cell: CellSolution) -> None:
-        assert cell.stress is not None
         basis, meaning = cell.basis, self._state.meaning
         points, weights = polygon_rule(basis.triangles, 2 * basis.degree + 6)
         exact = data.sample("exact", self._formulas, basis.located(points), meaning.time)
@@ -60,6 +59,8 @@ class Errors:
         for index, name in enumerate(self._scalars):
             areas = basis.areas if enters_solids(name) else self._areas[cell.batch.cells]
             self._scalars[name] += square(scalars[..., index, None] - sample(cell.scalars[name]), areas)
+        if cell.stress is None:  # nothing flows
+            return
         sigma_hat, u_hat = sample(cell.stress.hat), sample(cell.u_hat)
         p_error = p[..., 0] - self._pressure(sample(cell.pressure)[..., 0], u_hat)
         datum, p_datum = mean((sigma - sigma_hat) @ _IDENTITY / 2), mean(p_error)
@@ -83,4 +84,5 @@ class Errors:
         datum, p_datum = areas @ means**2
         squares = total(comm, self._squares + np.array([2 * datum, 0, 0, p_datum, 2 * datum, 0]))
         scalars = {name: float(np.sqrt(total(comm, own))) for name, own in self._scalars.items()}
-        return dict(zip(NAMES, np.sqrt(squares).tolist(), strict=True)) | scalars
+        flow = dict(zip(NAMES, np.sqrt(squares).tolist(), strict=True))
+        return (flow if self._state.meaning.flows else {}) | scalars

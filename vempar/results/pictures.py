@@ -53,11 +53,20 @@ def pictures(
     fields: Fields, record: Mapping[str, Any], arrays: Mapping[str, Any], views: Sequence[View]
 ) -> Iterator[Picture]:
     """Sample the views, which is collective. Only rank 0 may take from the result, which does the drawing."""
-    names = ["u_high", "p_hat", "vorticity", *fields.state.meaning.scalars]
+    names = [
+        name
+        for name in ("u_high", "p_hat", "vorticity", *fields.state.meaning.scalars)
+        if name in fields.names
+    ]
     if "stream_function" in fields.names and not _has_a_source(fields):
         names.append("stream_function")
     rasters = [
-        sample(fields, view, names if view.suffix == CLOSE_UP else [*names, "sigma_hat"]) for view in views
+        sample(
+            fields,
+            view,
+            names if view.suffix == CLOSE_UP else [*names, *{"sigma_hat"}.intersection(fields.names)],
+        )
+        for view in views
     ]
 
     def draw() -> Iterator[Picture]:

@@ -38,7 +38,10 @@ class Result:
         for name, line in self.report.lines.items():
             output.line(name, line, fields)
         for index, name in enumerate(self.summary.get("walls", {})):
-            output.table(f"wall-{file_name(name)}.csv", walls.COLUMNS, arrays[f"wall_{index}"])
+            table = arrays[f"wall_{index}"]
+            output.table(
+                f"wall-{file_name(name)}.csv", walls.columns_of(table, fields.state.meaning.scalars), table
+            )
         if "history" in arrays:
             output.table(HISTORY, self.record["clock"]["columns"], arrays["history"])
         if self.report.pictures:

@@ -18,7 +18,7 @@ from vempar.files import PathLike
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, SerialComm, from_root, on_root, resolve, together
 from vempar.parallel.partition import distribute
-from vempar.problem.labels import TEMPERATURE
+from vempar.problem.labels import TEMPERATURE, species_in
 from vempar.results import walls
 from vempar.results.animation import animations
 from vempar.results.checkpoint import RUNNING, open_checkpoint
@@ -121,6 +121,10 @@ class Solution:
         """(...) the temperature, of degree k + 1."""
         return self.field("temperature", points)
 
+    def concentration(self, species: str, points: ArrayLike) -> Floats:
+        """(...) a species' concentration, of degree k + 1. In a solid it is zero."""
+        return self.field(self._species(species), points)
+
     def stream_function(self, points: ArrayLike) -> Floats:
         """(...) ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x. It is zero at the mesh's lowest leftmost point."""
         return self.field("stream_function", points)
@@ -128,8 +132,8 @@ class Solution:
     def field(self, name: str, points: ArrayLike) -> Floats:
         """A field by its name.
 
-        The names are u_high, u_hat, p_hat, sigma_hat, sigma_tilde, gradient, vorticity, temperature and
-        stream_function.
+        The names are u_high, u_hat, p_hat, sigma_hat, sigma_tilde, gradient, vorticity, temperature,
+        stream_function and those of the species.
         """
         with together(self._comm):
             array = _as_points(points)
@@ -161,12 +165,17 @@ class Solution:
         self._fields.require([TEMPERATURE])
         return cast(dict[str, float], self._totals(boundary, "flows").flows)[TEMPERATURE]
 
+    def species_flow(self, species: str, boundary: str | int) -> float:
+        """What diffuses of a species into the fluid through a boundary, per unit depth."""
+        return cast(dict[str, float], self._totals(boundary, "flows").flows)[self._species(species)]
+
     def wall(self, boundary: str | int) -> dict[str, Floats]:
-        """The distance, x, y, pressure and shear along one of the report's `walls`."""
+        """The columns of `wall-NAME.csv`, along one of the report's `walls`."""
         names = list(self.summary.get("walls", {}))
         if str(boundary) not in names:
             raise InputError(f"{unknown_name('wall', str(boundary), names)} Name it in Report(walls=[...]).")
-        return dict(zip(walls.COLUMNS, self._arrays[f"wall_{names.index(str(boundary))}"].T, strict=True))
+        table = self._arrays[f"wall_{names.index(str(boundary))}"]
+        return dict(zip(walls.columns_of(table, self._fields.state.meaning.scalars), table.T, strict=True))
 
     def flux(self, boundary: str | int) -> float:
         """The volume flux out through a boundary, per unit depth."""
@@ -200,6 +209,11 @@ class Solution:
                 written += output.pictures(animations(self._fields, self._record, Path(frames), views))
             return written
 
+    def _species(self, name: str) -> str:
+        if name not in (known := species_in(self._fields.state.meaning.scalars)):
+            raise unknown_name("species", name, known)
+        return name
+
     def _totals(self, boundary: str | int, needed: str) -> Totals:
         known = self._record["totals"]
         if str(boundary) not in known:
@@ -208,7 +222,8 @@ class Solution:
         if getattr(totals, needed) is None:
             raise InputError(
                 f"this solution has no {needed.removesuffix('_x')} on {str(boundary)!r}. "
-                "An open curve has only a flux, and the mixed formulation only forces and fluxes."
+                "An open curve has only a flux, the mixed formulation only forces and fluxes, and pure "
+                "conduction no forces."
             )
         return totals
 

@@ -11,10 +11,12 @@ from vempar.assembly.state import State
 from vempar.domain.piecewise import on_cells
 from vempar.elements.polynomials import CellSolution, grad
 from vempar.errors import ConvergenceError
+from vempar.formulations import top_speed
 from vempar.formulations.base import Discretisation, Formulation
 from vempar.limits import LAMINAR_REYNOLDS
 from vempar.parallel.comm import total
 from vempar.problem.equations import VELOCITY
+from vempar.problem.labels import label_of
 from vempar.results.bounds import Bounds
 
 # Relative estimates above this go with figures that are off by several per cent.
@@ -22,6 +24,7 @@ _TOO_COARSE = 0.15
 # Where the flow may be turbulent, the stabiliser's damping gives plausible answers from this estimate on.
 _DAMPED = 0.01
 _MASS_LOSS = 0.005
+_NOTABLE_INFLOW = 1e-3
 # Below these shares of the pressure and of a scalar, a gradient is round-off.
 _AT_REST, _UNIFORM = 1e-10, 1e-8
 
@@ -69,7 +72,7 @@ class Assessment:
         squares = {name: self._nearness**2 * values for name, values in self._estimator.finish().items()}
         sizes = dict(zip(self._sizes, total(comm, list(self._sizes.values())), strict=True))
         size = viscosity**2 * sizes[VELOCITY] + _AT_REST**2 * sizes["pressure"]
-        relative = squares[VELOCITY] / (size or 1) * self._is_driven
+        relative = squares[VELOCITY] / (size or 1) if self._is_driven else np.zeros(len(self._nearness))
         for name in self._bounds:
             relative += squares[name] / (sizes[name] or 1)
         self.indicator = np.sqrt(relative * (size or 1))
@@ -79,13 +82,15 @@ class Assessment:
         # Every unknown enters the estimate.
         if not math.isfinite(self.estimate):
             raise ConvergenceError("the solution is NaN or overflows. Check the size of the data.")
-        self.warnings = self._resolution() + self._turbulence(reynolds) + self._mass()
+        self.warnings = self._resolution() + self._turbulence(reynolds) + self._mass() + self._inlets()
         self.warnings += [warning for bounds in self._bounds.values() for warning in bounds.warnings()]
 
     @property
     def _is_driven(self) -> bool:
         """If nothing drives a steady flow, its velocity is round-off, and so is its error."""
         equations = self._problem.physics.equations
+        if VELOCITY not in equations:
+            return False
         has_force = not on_cells(equations[VELOCITY], self._state.part.mesh)["force"].vanishes
         has_force |= any(equation.is_buoyant for equation in equations.values())
         return has_force or bool(self._given.vectors.any()) or self._state.meaning.time is not None
@@ -109,6 +114,25 @@ class Assessment:
         return [
             f"at a Reynolds number of {reynolds:.2g} a real flow is likely to be turbulent, which vempar "
             "does not model, and this answer may depend on the mesh. Check the units, and use --check."
+        ]
+
+    def _inlets(self) -> list[str]:
+        """Without a value at an inlet, a scalar enters with whatever diffuses upstream."""
+        physics, totals = self._problem.physics, self._state.totals
+        if not physics.scalars:
+            return []
+        fluxes = {name: totals[name].flux for name in self._problem.boundary.given if name in totals}
+        least = (
+            _NOTABLE_INFLOW * max(map(abs, fluxes.values()), default=0)
+            + _UNIFORM * top_speed(self._state) * self._problem.width
+        )
+        return [
+            f"fluid enters through {side!r}, which gives no {label_of(name).noun}, so it brings whatever "
+            f"diffuses upstream. Give [boundary.{side}] a {label_of(name).value_key!r}, also if that is 0."
+            for side, flux in fluxes.items()
+            for name in physics.scalars
+            if flux < -least
+            and side not in (*physics.equations[name].values, *physics.equations[name].fluxes)
         ]
 
     def _mass(self) -> list[str]:

@@ -37,7 +37,9 @@ def check(job: Job, stage: Stage, result: Result, report: Report, time: Time | N
             f"the figures are doubtful, since the check at degree {finer.problem.degree} failed: {error}"
         )
         return
-    summary["uncertainty"] = uncertainty(Figures(report, stage.problem.physics.scalars), summary, figures)
+    summary["uncertainty"] = uncertainty(
+        Figures(report, stage.problem.physics.scalars, stage.problem.physics.flows), summary, figures
+    )
     for name in stage.problem.boundary.faceted():
         job.progress.say(
             f"note: {name!r} looks like a curve made of straight edges. The uncertainties hold for that "

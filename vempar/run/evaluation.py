@@ -26,10 +26,14 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
         assessment = Assessment(stage.formulation, stage.problem, state)
         norms = [Errors(state, stage.problem.physics)] if exact and errors else []
         fields = Fields(
-            state, stage.mesh, [assessment.add, *(norm.add for norm in norms)], stress=bool(norms)
+            state,
+            stage.mesh,
+            [assessment.add, *(norm.add for norm in norms)],
+            stress=bool(norms) and state.meaning.flows,
         )
         assessment.finish(job.facts.get("reynolds", 0.0))
-        figures, arrays = _figures(stage, fields, report)
+        gauges = Gauges(report, stage.problem)
+        figures, arrays = _figures(stage, gauges, fields, report)
         fields.release_spaces()
     if pieces := comm.gather((state.part.cells, assessment.indicator)):
         cells, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
@@ -39,16 +43,16 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
 
     entries: dict[str, Any] = {"errors": norms[0].finish()} if norms else {}
     entries |= {"estimate": assessment.estimate, "relative_estimate": assessment.relative, **figures}
-    entries["warnings"] = stage.facts["warnings"] + assessment.warnings
+    entries["warnings"] = stage.facts["warnings"] + assessment.warnings + gauges.warnings
     record = job.record() | {"totals": state.totals, "extents": extents(stage.problem.boundary)}
     result = Result(fields, record, arrays, report)
     result.summary.update(job.summary(converged=True) | entries)
     return result
 
 
-def _figures(stage: Stage, fields: Fields, report: Report) -> tuple[Summary, dict[str, Any]]:
+def _figures(stage: Stage, gauges: Gauges, fields: Fields, report: Report) -> tuple[Summary, dict[str, Any]]:
     """All that the report asks for, and the walls' tables."""
-    figures, arrays = Gauges(report, stage.problem).read(fields.state, fields), {}
+    figures, arrays = gauges.read(fields.state, fields), {}
     figures["walls"] = {}
     for index, name in enumerate(dict.fromkeys(report.walls)):
         arrays[f"wall_{index}"], reversals = wall_profile(fields, stage.problem.boundary, name)

@@ -40,7 +40,7 @@ _NOTABLE_PROJECTION = 0.01
 _ROUGH_STEPS = 5
 # A frame keeps the levels that the formula and its error estimate need, so that a run can go on from it.
 _LEVELS_OF_A_FRAME = 3
-_DATA_SECTIONS = ("constants", "fluid", "heat", "boundary", "region", "exact", "tables")
+_DATA_SECTIONS = ("constants", "fluid", "heat", "species", "boundary", "region", "exact", "tables")
 
 
 def evolve(
@@ -132,7 +132,7 @@ class _Run:
                 clock, [values, *(resumed.values(part, level) for level in range(1, len(clock.times)))]
             )
         else:
-            if stepper.begin(start, values) > _NOTABLE_PROJECTION:
+            if stepper.begin(start, values) > _NOTABLE_PROJECTION and self._stage.problem.physics.flows:
                 fault = "is not divergence-free, or does not meet the boundary's"
                 fault = fault if self._time.initial or not is_given else "is zero while the boundary's is not"
                 job.progress.say(

@@ -49,10 +49,6 @@ class Request:
                 "a run in time keeps its mesh, so it cannot adapt. Adapt a steady run first, and start the "
                 "run in time from it with --restart."
             )
-        if self.report.heat_flows and self.flow.heat is None:
-            raise InputError(
-                "'report.heat_flows' needs a flow with heat. Add a [heat] section, or drop that key."
-            )
 
     @cached_property
     def physics(self) -> Physics:

@@ -36,7 +36,9 @@ class Stage:
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        return self.formulation.fields(self.problem.degree, self.problem.physics.scalars)
+        return self.formulation.fields(
+            self.problem.degree, self.problem.physics.scalars, self.problem.physics.flows
+        )
 
     def reynolds(self, state: State | None = None, time: float | None = None) -> Reynolds:
         """From the boundary's data at this time, and from the solved flow if there is one. Collective."""
@@ -78,12 +80,16 @@ def _survey(
     formulation.vet_boundary(boundary)
     if request.time is None or request.time.initial == "steady":
         require_steady_solution(mesh, physics, boundary, timeless=request.time is None)
-    vet_report(request.report, mesh, boundary)
+    vet_report(request.report, physics, mesh, boundary, in_time=request.time is not None)
+    measured = {*request.report.fluxes, *(figure.over for figure in request.report.figures.values())}
     open_curves = [
         f"the curve {name!r} inside the fluid has no condition, so the flow passes through it. If it is a "
         f"wall, give [boundary.{name}] a velocity; if not, naming it in report.fluxes ends this warning."
         for name in boundary.sections
-        if name not in request.report.fluxes and not name.isdecimal() and not _outlines_region(mesh, name)
+        if physics.flows
+        and name not in measured
+        and not name.isdecimal()
+        and not _outlines_region(mesh, name)
     ]
     return boundary, {
         "cells": mesh.n_cells,
@@ -91,7 +97,7 @@ def _survey(
         "h": mesh.h,
         "formulation": formulation.name,
         "degree": degree,
-        "unknowns": formulation.unknowns(mesh, degree, physics.scalars),
+        "unknowns": formulation.unknowns(mesh, degree, physics.scalars, physics.flows),
         "mesh_hash": mesh.fingerprint,
         "warnings": boundary.warnings + open_curves,
     }

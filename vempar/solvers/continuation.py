@@ -166,7 +166,7 @@ class Continuation:
         self, y: Floats, context: Context, scale: float, tolerance: float, *, linear: bool
     ) -> tuple[Floats, Iteration]:
         system = self.system
-        round_off = ROUND_OFF * (1 if linear else system.stiffening(y, context))
+        round_off = ROUND_OFF * system.stiffening(y, context)
 
         def observe(iteration: Iteration, iterate: Floats) -> None:
             step, residual = iteration.steps, iteration.norms[-1]

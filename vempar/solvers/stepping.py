@@ -105,6 +105,7 @@ class Stepper:
             is_last_resort = bool(fixed) or length < 2 * _SHORTEST * end
             if iteration.outcome is not Outcome.CONVERGED:
                 if is_last_resort or iteration.outcome is Outcome.FAILED:
+                    solved.system.refuse_faulty_data(solved.context)
                     raise ConvergenceError(
                         f"the step to t = {time:.9g} failed: {iteration.reason}. The residual is largest "
                         f"near {place(solved.system.worst_place(solved.y, solved.context))}. Refine the "

@@ -32,7 +32,8 @@ def run(options: Namespace, console: Console) -> None:
         return
     if log:
         console.say("")
-    console.say(*in_words(summary, Figures(case.report, physics_of(case.flow).scalars)))
+    physics = physics_of(case.flow)
+    console.say(*in_words(summary, Figures(case.report, physics.scalars, physics.flows)))
     if options.output:
         console.say("", f"The results are in {options.output}")
     else:

@@ -47,7 +47,7 @@ class Mixed(Formulation):
         self._found_speed: float | None = None
 
     @staticmethod
-    def fields(degree: int, scalars: Sequence[str]) -> tuple[Field, ...]:
+    def fields(degree: int, scalars: Sequence[str], flows: bool = True) -> tuple[Field, ...]:
         return paper_fields(degree)
 
     @staticmethod
@@ -55,7 +55,7 @@ class Mixed(Formulation):
         return 12.0 * cell_unknowns(sides, degree) ** 2
 
     @classmethod
-    def unknowns(cls, mesh: Mesh, degree: int, scalars: Sequence[str]) -> int:
+    def unknowns(cls, mesh: Mesh, degree: int, scalars: Sequence[str], flows: bool = True) -> int:
         """The paper's N, which counts the multiplier."""
         return super().unknowns(mesh, degree, scalars) + 1
 

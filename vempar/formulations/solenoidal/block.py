@@ -38,14 +38,14 @@ class SolenoidalBlock(Block):
         maps: Mapping[str, Ints],
         slots: Ints,
         in_fluid: Bools,
-        rest: Context,
+        typical: Context,
     ) -> None:
         """Args:
         batch: the place of these cells among the rank's batches.
         weights: the factor of each equation, which gives it the size of the others.
         maps: (n, size, c) the local indices of each field's unknowns.
         in_fluid: (n, kept) whether any fluid cell has the unknown.
-        rest: a context like those to come, whose `known` has every field at rest.
+        typical: a context like those to come.
         """
         first = next(iter(forms.values()))
         self._batch, self._forms, self._maps, self.slots = batch, forms, maps, slots
@@ -56,7 +56,7 @@ class SolenoidalBlock(Block):
         self._weights, self._factors = weights, np.ones(own.size)
         for name, columns in own.columns.items():
             self._factors[columns] = weights[name]
-        self._diagonal = self._linear_diagonal(rest) * self._factors
+        self._diagonal = self._linear_diagonal(typical) * self._factors
         self._scale = np.sqrt(self._diagonal)
         self._constraints = self._make_constraints(first, in_fluid) if len(self.contact.cells) else None
         self._last: Terms | None = None
@@ -111,7 +111,7 @@ class SolenoidalBlock(Block):
         local, found = Local(self.spaces, self._batch, jets, context), {}
         for name, form in self._forms.items():
             equations = (
-                form.mass(local.rates[name], local) if context.projection else form.balance(local).equations
+                form.mass(local.rates[name], context) if context.projection else form.balance(local).equations
             )
             found[name] = equations if self._weights[name] == 1 else equations * self._weights[name]
         return found
@@ -123,11 +123,11 @@ class SolenoidalBlock(Block):
         compliance[:, pressure] = (own.fluxes**2).sum(axis=1) / (stiffness * self._scale[:, pressure] ** 2)
         return compliance * ~self.contact.solid[:, None]
 
-    def _linear_diagonal(self, rest: Context) -> Floats:
-        own, on_edges, local = self.unknowns, self.spaces.on_edges, Local(self.spaces, self._batch, {}, rest)
+    def _linear_diagonal(self, typical: Context) -> Floats:
+        own, on_edges = self.unknowns, self.spaces.on_edges
         sizes = np.empty((self.spaces.basis.count, own.size))
         for name, form in self._forms.items():
-            diagonal = form.diagonal(local)
+            diagonal = form.diagonal(typical)
             if name == VELOCITY:
                 sizes[:, own.outer[name]] = outer = diagonal[:, :on_edges].repeat(2, axis=1)
                 sizes[:, own.inner[name]] = diagonal[:, on_edges:].mean(axis=1, keepdims=True)

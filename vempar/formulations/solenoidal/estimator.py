@@ -20,10 +20,11 @@ from vempar.elements.polynomials import CellSolution, div, grad
 from vempar.elements.unknowns import EDGE, Field
 from vempar.elements.velocity_space import interpolate_velocity
 from vempar.formulations.base import Discretisation
+from vempar.formulations.solenoidal.coefficients import STRAIN
 from vempar.formulations.solenoidal.spaces import Spaces, byproduct_of
 from vempar.parallel.layout import Layout
 from vempar.problem.equations import VELOCITY
-from vempar.problem.labels import enters_solids
+from vempar.problem.labels import SHEAR_RATE, SPEED, enters_solids, field_of
 
 # The first and second derivatives of a Legendre polynomial of degree p on [0, 1] are about so many times
 # p^(3/2) and p³ as large as it is.
@@ -38,7 +39,9 @@ class SolenoidalEstimator:
         self._coefficients = {name: on_cells(own, mesh) for name, own in problem.physics.equations.items()}
         self._squares = {name: np.zeros(mesh.n_cells) for name in self._coefficients}
         # Samples on the edges, numbered as a nodal field so that they meet across ranks and periodic sides.
-        self._names = [VELOCITY, *self._squares]  # one for each component of the fluxes
+        self._names = (
+            [VELOCITY, *self._squares] if problem.physics.flows else [*self._squares]
+        )  # one a component
         self._layout = Layout(
             problem.comm, problem.part, [Field("flux", len(self._names), (1, problem.degree + 1, 0))]
         )
@@ -104,7 +107,9 @@ class SolenoidalEstimator:
 
     def _sampled(self, name: str, role: str, cell: CellSolution) -> Floats:
         points = cell.basis.located(cell.basis.points)
-        return self._coefficients[name][role].sample(cell.batch.cells, points, self._meaning.time)[..., 0]
+        own = self._coefficients[name][role]
+        solution = {symbol: _variable(symbol, cell) for symbol in own.variables}
+        return own.sample(cell.batch.cells, points, self._meaning.time, solution)[..., 0]
 
     def _add_edges(self, cell: CellSolution, fluxes: Floats, weights: Floats) -> None:
         """Keep the outward part of the `fluxes` (n, 2m, c) on each edge, to add to the neighbour's."""
@@ -120,6 +125,16 @@ class SolenoidalEstimator:
         self._edges.append(
             (cell.batch.cells, self._layout.slots[indices].reshape(outward.shape), outward, weights)
         )
+
+
+def _variable(symbol: str, cell: CellSolution) -> Floats:
+    """(n, q) at the quadrature points."""
+    shapes = cell.basis.values
+    if symbol == SPEED:
+        return np.linalg.norm(shapes @ cell.u_high, axis=2)
+    if symbol == SHEAR_RATE:
+        return np.linalg.norm(shapes[..., : cell.basis.m] @ cell.gradient @ STRAIN, axis=2)
+    return (shapes @ cell.scalars[field_of(symbol)])[..., 0]
 
 
 def _speeds(cell: CellSolution) -> Floats:

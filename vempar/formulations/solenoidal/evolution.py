@@ -62,6 +62,8 @@ class SolenoidalEvolution:
 
     def anchored(self, y: Floats) -> Floats:
         flow, boundary, y = self.systems[0], self._model.problem.boundary, y.copy()
+        if not flow.has_flow:
+            return y
         span, pieces = flow.layout.spans["pressure"], boundary.piece_of(flow.layout.part.cells)
         scale = flow.owned_scale[span]
         own = np.bincount(pieces[flow.anchors], (y[span] / scale)[flow.anchors], len(boundary.anchors))

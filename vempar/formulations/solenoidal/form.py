@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vempar.arrays import Floats
+from vempar.assembly.context import Context
 from vempar.assembly.jets import Jet
 from vempar.domain.piecewise import Piecewise
 from vempar.formulations.solenoidal.coefficients import Sampled, Supply, Weight
@@ -30,12 +31,14 @@ class Setting:
     Attributes:
         coefficients: by the equation's name, and then by role. A scalar's "flux" is on the boundary.
         datums: what is taken out of each scalar's unknowns, so that kelvins cost no digits.
+        rest: a typical value of each variable of the formulas.
     """
 
     physics: Physics
     conditions: Conditions
     coefficients: Mapping[str, Mapping[str, Piecewise]]
     datums: Mapping[str, float]
+    rest: Mapping[str, float]
 
 
 class Balance(NamedTuple):
@@ -46,7 +49,7 @@ class Balance(NamedTuple):
         flux: (n, 2m, c) the viscous or diffusive flux, with its two directions interleaved.
         demand: (n, m₁, c) all the other terms.
         byproduct: (n, m₁, c) what is stored with the solution; see `byproduct_of`.
-        supplied: (e,) what a given flux brings in through each of the contact's edges.
+        supplied: (e, k + 2) what a given flux brings to each node of the contact's edges.
     """
 
     equations: Jet
@@ -67,11 +70,11 @@ class Form(ABC):
     def balance(self, local: Local) -> Balance: ...
 
     @abstractmethod
-    def mass(self, change: Jet, local: Local) -> Jet:
+    def mass(self, change: Jet, context: Context) -> Jet:
         """(n, nⱽ, c) the form by which a start is projected onto the constraints."""
 
     @abstractmethod
-    def diagonal(self, local: Local) -> Floats:
+    def diagonal(self, context: Context) -> Floats:
         """(n, nⱽ) about the diagonal of the linear terms, which scales the unknowns."""
 
     def supply(self, role: str, of: str | None = None) -> Supply | None:
@@ -79,13 +82,13 @@ class Form(ABC):
         piecewise = self.setting.coefficients[of or self.name][role]
         if piecewise.vanishes:
             return None
-        self.coefficients.append(supply := Supply(piecewise, self.cells))
+        self.coefficients.append(supply := Supply(piecewise, self.cells, self.setting.rest))
         return supply
 
     def weight(self, role: str, rows: int) -> Weight:
         """A coefficient that multiplies polynomials of this many rows."""
         self.coefficients.append(
-            weight := Weight(self.setting.coefficients[self.name][role], self.cells, rows)
+            weight := Weight(self.setting.coefficients[self.name][role], self.cells, self.setting.rest, rows)
         )
         return weight
 

@@ -11,7 +11,7 @@ from vempar.assembly.state import State
 from vempar.domain.boundary_data import BoundaryData
 from vempar.elements.basis import dimension
 from vempar.elements.unknowns import CELL
-from vempar.errors import InputError
+from vempar.errors import ConvergenceError, InputError
 from vempar.formulations.base import Discretisation, Formulation, Guess, SolverFactory
 from vempar.formulations.solenoidal.estimator import SolenoidalEstimator
 from vempar.formulations.solenoidal.evolution import SolenoidalEvolution
@@ -22,6 +22,7 @@ from vempar.formulations.solenoidal.system import SolenoidalSystem
 from vempar.problem.equations import VELOCITY
 from vempar.problem.weights import Weights
 from vempar.progress import Progress
+from vempar.solvers.continuation import Stall
 from vempar.solvers.settings import Solver
 
 # Cells times the square of their polynomials. Below this, a solve's fixed costs outweigh its Jacobians.
@@ -80,11 +81,8 @@ class Solenoidal(Formulation):
                 system = SolenoidalSystem(model, group)
             if context.earlier:
                 progress.say(f"then: {', '.join(group)}")
-            with solvers(system, context) as solver:
-                if {*group} & {*known}:
-                    y = solver.from_guess(system.vector(values), 1.0 if context.earlier else load)
-                else:
-                    y = solver.climb(solver.stokes(), 0.0)
+            start = system.vector(values) if {*group} & {*known} else None
+            y = _solved(system, context, solvers, start, 1.0 if context.earlier else load)
             context = model.after(Solved(system, y, context))
         with progress.phase("results"):
             return model.state(context.earlier)
@@ -94,6 +92,17 @@ class Solenoidal(Formulation):
 
     def estimator(self, problem: Discretisation, state: State, given: BoundaryData) -> SolenoidalEstimator:
         return SolenoidalEstimator(problem, state, given)
+
+
+def _solved(
+    system: SolenoidalSystem, context: Context, solvers: SolverFactory, start: Floats | None, load: float
+) -> Floats:
+    try:
+        with solvers(system, context) as solver:
+            return solver.climb(solver.stokes(), 0.0) if start is None else solver.from_guess(start, load)
+    except ConvergenceError as error:
+        system.refuse_faulty_data(error.last.context if isinstance(error, Stall) else Context(load=0.0))
+        raise
 
 
 def _drive_flow(model: Model, scalars: Sequence[str], values: Floats, solvers: SolverFactory) -> None:

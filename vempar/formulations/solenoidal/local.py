@@ -30,6 +30,11 @@ class Local:
         """(n, m₁, 2) Qu."""
         return self._cells.Q(self.unknowns[VELOCITY])
 
+    @cached_property
+    def gradient(self) -> Jet:
+        """(n, m, 4) P∇u: the derivatives of u and v by x, and then by y."""
+        return (self._cells.gradient @ self.unknowns[VELOCITY]).grouped(4)
+
     @property
     def convection(self) -> float:
         """The share of convection that is switched on. Convection by a known flow is linear, so all on."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +13,9 @@ from vempar.assembly.sections import section_totals
 from vempar.assembly.state import Meaning, State
 from vempar.assembly.system import regular_cells
 from vempar.domain.assignment import solid_cells
-from vempar.domain.piecewise import on_cells, on_edges
+from vempar.domain.piecewise import Piecewise, on_cells, on_edges
 from vempar.elements.unknowns import CELL
+from vempar.errors import InputError
 from vempar.formulations.base import Discretisation
 from vempar.formulations.solenoidal.conditions import Conditions, sampled
 from vempar.formulations.solenoidal.contact import Contact
@@ -38,14 +39,14 @@ class Model:
     Attributes:
         numbering: that of all the fields on the rank's cells.
         forms, maps: for each batch, by field: its equation, and its unknowns' local indices (n, size, c).
-        rest: the first context, with every field known and at rest.
+        typical: a context like those to come.
     """
 
     def __init__(self, problem: Discretisation, step: float | None = None) -> None:
         """`step` is about the length of the steps in time, if there are any."""
         self.problem, physics, part = problem, problem.physics, problem.part
         time, rate = (0.0, 1.5 / step) if step else (None, 0.0)
-        self.numbering = Numbering.of(part.mesh, fields(problem.degree, physics.scalars))
+        self.numbering = Numbering.of(part.mesh, fields(problem.degree, physics.scalars, physics.flows))
         points, edges, cells = part.whole_counts
         self.is_large = (len(physics.groups[0]) + 1) * (points + problem.degree * edges) + cells >= _LARGE
 
@@ -55,7 +56,7 @@ class Model:
         given = sampled(problem, time)
         self.scales = Scales(problem, coefficients, given, time)
         self.conditions = Conditions(problem, given, time, self.scales.datums)
-        self._setting = Setting(physics, self.conditions, coefficients, self.scales.datums)
+        self._setting = Setting(physics, self.conditions, coefficients, self.scales.datums, self.scales.rest)
         self._solid, self._prepared = solid_cells(part.mesh, physics.solids), time
 
         self.spaces: list[Spaces] = []
@@ -64,9 +65,7 @@ class Model:
             for spaces in Spaces.on(part.mesh, problem.degree):
                 self._add_batch(spaces, time)
         self.maps = [self._maps(spaces) for spaces in self.spaces]
-        self.rest = Context(
-            time=time, rate=rate, known=self.by_batch(np.zeros(self.numbering.size), physics.equations)
-        )
+        self.typical = Context(time=time, rate=rate)
 
     def prepare(self, time: float | None) -> None:
         """Sample the data at this time."""
@@ -76,6 +75,20 @@ class Model:
                 for forms in self.forms:
                     _sample(forms.values(), time)
             self._prepared = time
+
+    def formulas(self, names: Sequence[str]) -> Iterator[tuple[str, Piecewise]]:
+        """The data of these equations that is in the solution, with its role."""
+        for name in names:
+            yield from (
+                (role, own) for role, own in self._setting.coefficients[name].items() if own.variables
+            )
+
+    def refuse_faulty_data(self, since: Context) -> None:
+        with together(self.problem.comm):
+            for form in (form for forms in self.forms for form in forms.values()):
+                for context, message in (own.fault for own in form.coefficients if own.fault):
+                    if context.time == since.time and context.load >= since.load:
+                        raise InputError(message)
 
     def by_batch(self, values: Floats, names: Iterable[str]) -> Unknowns:
         return {name: [values[maps[name]] for maps in self.maps] for name in names}
@@ -110,6 +123,7 @@ class Model:
             orthogonal=True,
             formulation="solenoidal",
             scalars=physics.scalars,
+            flows=physics.flows,
             solids=physics.solids,
             load=context.load,
             time=context.time,
@@ -134,11 +148,13 @@ class Model:
                     values[maps[name]] = terms.local.unknowns[name].value + self._datum_of(name, block.spaces)
                     reactions[name].add(block, terms, pressure)
         datums = self._set_pressure_datums(values, first.time)
-        totals = boundary_totals(problem, self.conditions, first.time, reactions, datums)
+        totals, fluxes = boundary_totals(problem, self.conditions, first.time, reactions, datums)
         totals |= section_totals(
             problem.comm, problem.part, self.numbering, values, problem.boundary.sections
         )
-        return State(problem.comm, problem.part, self.meaning(first), values, totals, self.spaces)
+        return State(
+            problem.comm, problem.part, self.meaning(first), values, totals, self.spaces, wall_fluxes=fluxes
+        )
 
     def _add_batch(self, spaces: Spaces, time: float | None) -> None:
         problem, forms = self.problem, {}
@@ -182,4 +198,5 @@ class Model:
 def _sample(forms: Iterable[Form], time: float | None) -> None:
     for form in forms:
         for coefficient in form.coefficients:
-            coefficient.at(time)
+            if not coefficient.piecewise.variables:
+                coefficient.at(time)

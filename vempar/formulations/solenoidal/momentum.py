@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats
+from vempar.assembly.context import Context
 from vempar.assembly.jets import Jet, product
 from vempar.formulations.solenoidal.contact import Contact
 from vempar.formulations.solenoidal.form import Balance, Form, Setting
@@ -45,11 +46,11 @@ class Momentum(Form):
         equations = cells.stiffness @ (mu * u) + cells.stabiliser @ damped + cells.against_Q(demand)
         return Balance(equations, mu * gradient.value, demand.value, byproduct=body.value)
 
-    def mass(self, change: Jet, local: Local) -> Jet:
+    def mass(self, change: Jet, context: Context) -> Jet:
         cells, change = self.cells, change * self.setting.physics.density
         return cells.against_Q(cells.Q(change)) + cells.stabiliser @ (change * cells.lumps)
 
-    def diagonal(self, local: Local) -> Floats:
-        physics, drag = self.setting.physics, self._drag.times(local.wind, local)[1].value
+    def diagonal(self, context: Context) -> Floats:
+        physics, drag = self.setting.physics, self._drag.at(context.time)[:, :1, :1]
         stiffness = physics.viscosity * np.diagonal(self.cells.stiffness, 0, 1, 2)
-        return self.diagonal_of(stiffness, physics.viscosity, drag + physics.density * local.context.rate)
+        return self.diagonal_of(stiffness, physics.viscosity, drag + physics.density * context.rate)

@@ -34,7 +34,7 @@ class Reaction:
         values: (b, k + 2, c) the field's unknowns there.
         of_fluid, of_all: (v, c) the reaction at each vertex, from the fluid's cells and from all.
         slivers: (b, 3, c) the integrals of the demand, and of x and y times it, between chord and arc.
-        supplied: (b,) what a given flux brings in.
+        supplied: (b, k + 2) what a given flux brings to each node.
     """
 
     def __init__(self, name: str, problem: Discretisation) -> None:
@@ -45,7 +45,11 @@ class Reaction:
             2 if name == VELOCITY else 1,
         )
         self._nodal = lagrange_coefficients(problem.degree + 1)
-        shapes = [(edges, problem.degree + 2, c)] * 2 + [(vertices, c)] * 2 + [(edges, 3, c), (edges,)]
+        shapes = (
+            [(edges, problem.degree + 2, c)] * 2
+            + [(vertices, c)] * 2
+            + [(edges, 3, c), (edges, problem.degree + 2)]
+        )
         sizes = [int(np.prod(shape)) for shape in shapes]
         # They are views of one array, which the ranks sum at once.
         self._whole = np.zeros(sum(sizes))
@@ -105,18 +109,24 @@ def boundary_totals(
     time: float | None,
     reactions: Mapping[str, Reaction],
     datums: Floats,
-) -> dict[str, Totals]:
-    """`datums` (pieces,) is what the pressure gains in each piece of the fluid. Collective."""
+) -> tuple[dict[str, Totals], dict[str, Floats]]:
+    """The totals, and the `wall_fluxes` of a `State`. Collective.
+
+    `datums` (pieces,) is what the pressure gains in each piece of the fluid.
+    """
     for reaction in reactions.values():
         reaction.finish(problem.comm)
-    by_edge = _mechanical(conditions, time, reactions[VELOCITY], datums)
+    by_edge = _mechanical(conditions, time, reactions[VELOCITY], datums) if VELOCITY in reactions else None
     flows = {name: _flows(name, conditions, own) for name, own in reactions.items() if name != VELOCITY}
     totals = {}
     for name, members in problem.boundary.groups.items():
-        x, y, flux, torque, pressure, length = by_edge[members].sum(axis=0).tolist()
         own = {scalar: float(values[members].sum()) for scalar, values in flows.items()}
-        totals[name] = Totals(x, y, flux, torque, pressure / length if length else None, own)
-    return totals
+        totals[name] = Totals(None, None, 0.0, flows=own)
+        if by_edge is not None:
+            x, y, flux, torque, pressure, length = by_edge[members].sum(axis=0).tolist()
+            totals[name] = Totals(x, y, flux, torque, pressure / length if length else None, own)
+    to_coefficients = np.linalg.inv(lagrange_coefficients(problem.degree + 1))
+    return totals, {name: nodal @ to_coefficients for name, nodal in flows.items()}
 
 
 def _mechanical(conditions: Conditions, time: float | None, reaction: Reaction, datums: Floats) -> Floats:
@@ -142,7 +152,7 @@ def _mechanical(conditions: Conditions, time: float | None, reaction: Reaction, 
 
 
 def _flows(name: str, conditions: Conditions, reaction: Reaction) -> Floats:
-    """(b,) into the domain through its boundary, and into the fluid through a solid's surface."""
+    """(b, k + 2) into the domain through its boundary, and into the fluid through a solid's surface."""
     boundary, holds, none = conditions.boundary, conditions.holds[name], np.zeros_like(reaction.parts)
     wet, outer = boundary.wet & _unjoined(boundary), boundary.outer
     if enters_solids(name):
@@ -153,7 +163,8 @@ def _flows(name: str, conditions: Conditions, reaction: Reaction) -> Floats:
             )[~outer]
     else:
         flows = reaction.shared(reaction.of_fluid, none, holds.on_edges, wet) * boundary.wet[:, None, None]
-    return flows.sum(axis=(1, 2)) + reaction.supplied + reaction.slivers[:, 0, 0] * holds.given
+    means = lagrange_coefficients(flows.shape[1] - 1)[0]
+    return flows[..., 0] + reaction.supplied + np.outer(reaction.slivers[:, 0, 0] * holds.given, means)
 
 
 def _unjoined(boundary: Boundary) -> Bools:

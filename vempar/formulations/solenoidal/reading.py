@@ -13,6 +13,7 @@ from vempar.formulations.base import Reading
 from vempar.formulations.solenoidal.recovery import with_stress
 from vempar.formulations.solenoidal.spaces import Spaces, fields
 from vempar.parallel.numbering import Numbering
+from vempar.problem.labels import enters_solids
 
 
 class Unknowns(NamedTuple):
@@ -24,7 +25,7 @@ class Unknowns(NamedTuple):
 
 
 class SolenoidalReading(Reading):
-    """The velocity is Q u. In a solid it is zero, and so is the pressure."""
+    """The velocity is Q u. In a solid it is zero, and so are the pressure and the species."""
 
     has_stress, conserves_mass = False, True
 
@@ -41,6 +42,9 @@ class SolenoidalReading(Reading):
                 name: transpose(state.values[numbering.cell_map(name, batch)]) for name in numbering.fields
             }
             u = own["velocity"] = own["velocity"] * fluid[:, None, None]
+            own |= {
+                name: own[name] * fluid[:, None, None] for name in meaning.scalars if not enters_solids(name)
+            }
             gradient = transpose((spaces.gradient @ u).reshape(basis.count, basis.m, 2, 2))
             yield CellSolution(
                 batch,

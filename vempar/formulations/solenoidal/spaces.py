@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from vempar.problem.equations import VELOCITY
 _BATCH_GROWTH = 2
 
 
-def fields(degree: int, scalars: Sequence[str]) -> tuple[Field, ...]:
+def fields(degree: int, scalars: Sequence[str], flows: bool = True) -> tuple[Field, ...]:
+    """Where nothing `flows`, the flow's fields are stored as zeros."""
     found = [nodal_field(VELOCITY, 2, degree), cell_field("pressure", 1, degree, kept=1)]
+    found = [replace(field, derived=not flows) for field in found]
     found.append(cell_field(byproduct_of(VELOCITY), 2, degree + 1, derived=True))
     for name in scalars:
         found += [nodal_field(name, 1, degree), cell_field(byproduct_of(name), 1, degree + 1, derived=True)]
@@ -82,6 +85,10 @@ class Spaces:
     def against_gradient(self, vector: Jet) -> Jet:
         """(vector, P∇w) for each test function w."""
         return transpose(self.gradient) @ (self.areas * vector[: self.basis.m]).grouped(1)
+
+    def projector(self) -> Floats:
+        """(n, m₁, q) the matrix of `coefficients`."""
+        return transpose(self.basis.values) * self.basis.weights[:, None]
 
     def coefficients(self, samples: Floats) -> Floats:
         """(n, m₁, c) the projection onto P_{k+1} of functions sampled at the basis's points."""

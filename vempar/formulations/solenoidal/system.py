@@ -16,9 +16,10 @@ from vempar.formulations.solenoidal.block import SolenoidalBlock
 from vempar.formulations.solenoidal.model import Model
 from vempar.parallel.comm import total
 from vempar.parallel.layout import Layout
+from vempar.problem.declaration import symbols_of
 from vempar.problem.equations import VELOCITY
 
-# The Jacobian outgrows the viscous terms by about this times a typical cell's Reynolds number.
+# The Jacobian outgrows the diffusive terms by about this times a typical cell's Reynolds or Péclet number.
 _STIFFENING = 0.05
 # A Jacobian costs about as many steps as this, by degree: the higher that is, the dearer beside a residual.
 _JACOBIAN_COSTS = {1: 1, 2: 1, 3: 3, 4: 8}
@@ -29,7 +30,7 @@ class SolenoidalSystem(System[SolenoidalBlock]):
     """y lacks the model's `datums`, and local values are given to it without them.
 
     The load multiplies all convection by the system's own velocity. That is the same as raising the
-    boundary's data, the force and the buoyancy.
+    boundary's data, the force and the buoyancy. It also switches on the formulas in the solution.
 
     Attributes:
         names: its nodal fields.
@@ -53,11 +54,22 @@ class SolenoidalSystem(System[SolenoidalBlock]):
         def make_block(batch: int) -> SolenoidalBlock:
             forms, own = {name: model.forms[batch][name] for name in names}, slots[batch]
             return SolenoidalBlock(
-                batch, forms, model.scales.weights, model.maps[batch], own, in_fluid[own], model.rest
+                batch, forms, model.scales.weights, model.maps[batch], own, in_fluid[own], model.typical
             )
 
         super().__init__(layout, lambda: list(map(make_block, range(len(slots)))))
+        symbols = set(symbols_of(names))
         self.nonlinear = self.has_flow and (bool(problem.physics.inertia) or len(names) > 1)
+        for role, formula in model.formulas(names):
+            if own := symbols.intersection(formula.variables):
+                is_linear = role in ("source", "flux") and formula.is_affine(own)
+                self.nonlinear = self.nonlinear or not is_linear
+        # Formulas see the scalars with their datums, and so lose digits to those.
+        self._datum_norm = (
+            layout.norm(self.vector(model.datums(model.typical.time, pressure=False)))
+            if any(model.formulas(names))
+            else 0.0
+        )
         jacobian = _JACOBIAN_COSTS[min(max(problem.degree, 3 if model.is_large else 1), 4)]
         self.costs = Costs(None if model.is_large else "amf", _FACTORISATION_COST, jacobian)
         if self.has_flow:
@@ -71,6 +83,12 @@ class SolenoidalSystem(System[SolenoidalBlock]):
 
     def prepare(self, context: Context) -> None:
         self.model.prepare(context.time)
+
+    def refuse_faulty_data(self, since: Context) -> None:
+        self.model.refuse_faulty_data(since)
+
+    def magnitude(self, y: Floats) -> float:
+        return self.layout.norm(y) + self._datum_norm
 
     def state(self, y: Floats, context: Context) -> State:
         return self.model.state([*context.earlier, Solved(self, y, context)])
@@ -92,17 +110,24 @@ class SolenoidalSystem(System[SolenoidalBlock]):
         return self.layout.norm(np.concatenate([y[self.layout.spans[name]] for name in self.names]))
 
     def stiffening(self, y: Floats, context: Context) -> float:
-        if not self.has_flow:
+        part, scales = self.layout.part, self.model.scales
+        if not self.model.problem.physics.flows:
             return 1.0
-        part, physics = self.layout.part, self.model.problem.physics
-        squares = total(self.comm, part.mesh.areas @ (self.mean_velocities(y) ** 2).sum(axis=1))
-        cell_reynolds = physics.inertia * np.sqrt(squares / part.whole_counts[CELL]) / physics.viscosity
-        moving = self.motion_norm(y) / (self.layout.norm(y) or 1)
-        return float(1 + _STIFFENING * context.load * cell_reynolds * moving)
+        velocities = self._means(self.unknowns(y) if self.has_flow else context.known)
+        squares = total(self.comm, part.mesh.areas @ (velocities**2).sum(axis=1))
+        peclet = np.sqrt(squares / part.whole_counts[CELL]) * max(
+            scales.slowness[name] for name in self.names
+        )
+        if self.has_flow:
+            peclet *= context.load * self.motion_norm(y) / (self.layout.norm(y) or 1)
+        return float(1 + _STIFFENING * peclet)
 
     def mean_velocities(self, y: Floats) -> Floats:
+        return self._means(self.unknowns(y))
+
+    def _means(self, unknowns: Unknowns) -> Floats:
         means = np.empty((self.layout.part.mesh.n_cells, 2))
-        for block, u in zip(self.blocks, self.unknowns(y)[VELOCITY], strict=True):
+        for block, u in zip(self.blocks, unknowns[VELOCITY], strict=True):
             means[block.cell_ids] = u[:, block.spaces.on_edges]
         return means
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats
+from vempar.assembly.context import Context
 from vempar.assembly.jets import Jet, product, stacked
 from vempar.elements.forms import gram
 from vempar.formulations.solenoidal.contact import Contact
@@ -19,6 +20,7 @@ from vempar.formulations.solenoidal.local import Local
 from vempar.formulations.solenoidal.spaces import Spaces
 from vempar.formulations.solenoidal.wall_flux import WallFlux
 from vempar.problem.equations import VELOCITY
+from vempar.problem.labels import label_of
 
 # About the constant of the inverse inequality, over the fourth power of the degree.
 _INVERSE_CONSTANT = 3
@@ -30,7 +32,7 @@ class Transport(Form):
         basis, given = cells.basis, setting.coefficients[name]
         self.diffusivity, self.source = self.weight("diffusivity", basis.m), self.supply("source")
         self.capacity = given["capacity"].sample(cells.batch.cells, basis.centres[:, None])
-        self.wall = WallFlux(name, given["flux"], cells, contact, setting.conditions.boundary)
+        self.wall = WallFlux(name, given["flux"], cells, contact, setting.conditions.boundary, setting.rest)
         self.coefficients.append(self.wall)
         # From a flux (n, 2m, 1) to its divergence.
         slopes = np.moveaxis(basis.derivatives[..., : basis.m], 1, -1).reshape(basis.count, basis.m, -1)
@@ -38,40 +40,44 @@ class Transport(Form):
         self._outflow: tuple[Bools, Floats] | None = None
 
     def balance(self, local: Local) -> Balance:
-        cells, c, wind = self.cells, local.unknowns[self.name], local.wind
-        carried = local.convection * self.capacity * ~self.contact.solid[:, None, None]
+        cells, c = self.cells, local.unknowns[self.name]
         gradient = cells.gradient @ c
         flux, diffusivity = self.diffusivity.times(gradient.grouped(2), local)
-
-        # The mean comes from the cell's edges, so that what leaves one cell enters the next.
-        mean = c.dot(self._outflow_form(local) @ local.unknowns[VELOCITY].grouped(1))
-        demand = carried * stacked(mean, product(cells.basis, wind, gradient)[1:])
-        damped = c * self.damping(diffusivity, carried, wind)
+        demand, damped = Jet(np.zeros((cells.basis.count, cells.basis.m1, 1))), c * diffusivity
+        if flows := self.setting.physics.flows:
+            wind, carried = local.wind, local.convection * self.capacity * ~self.contact.solid[:, None, None]
+            # The mean comes from the cell's edges, so that what leaves one cell enters the next.
+            mean = c.dot(self._outflow_form(local) @ local.unknowns[VELOCITY].grouped(1))
+            demand = carried * stacked(mean, product(cells.basis, wind, gradient)[1:])
+            damped = c * self.damping(diffusivity, carried, wind)
         if self.source:
             demand -= self.source(local)
         if rate := local.rates.get(self.name):
             demand += self.capacity * (cells.projection @ rate)
             damped += rate * (self.capacity * cells.lumps)
 
-        imbalance = demand - self.divergence @ flux.grouped(1)
-        upwinding = product(cells.basis, imbalance * self._delay(diffusivity, carried, wind), carried * wind)
-        equations = cells.against_gradient(flux + upwinding[: cells.basis.m]) + cells.against_P(demand)
-        equations, supplied = self.wall.apply(equations + cells.stabiliser @ damped, local)
+        imbalance, tested = demand - self.divergence @ flux.grouped(1), flux
+        if flows:
+            delayed = imbalance * self._delay(diffusivity, carried, wind)
+            tested = flux + product(cells.basis, delayed, carried * wind)[: cells.basis.m]
+        equations = cells.against_gradient(tested) + cells.against_P(demand) + cells.stabiliser @ damped
+        equations, supplied = self.wall.apply(equations, flux, local)
         return Balance(equations, flux.grouped(1).value, demand.value, imbalance.value, supplied)
 
-    def mass(self, change: Jet, local: Local) -> Jet:
-        return change * self._stiffness(local)[1]
+    def mass(self, change: Jet, context: Context) -> Jet:
+        return change * self.diffusivity.at(context.time)[:, :1, :1]
 
-    def diagonal(self, local: Local) -> Floats:
-        return self.diagonal_of(*self._stiffness(local), self.capacity * local.context.rate)
-
-    def _stiffness(self, local: Local) -> tuple[Floats, Floats]:
-        """The diagonal of (λ P∇c, P∇w), and the mean of λ."""
-        cells = self.cells
+    def diagonal(self, context: Context) -> Floats:
+        cells, symbol = self.cells, label_of(self.name).symbol
         gradients = cells.gradient.reshape(cells.basis.count, cells.basis.m, -1)
-        fluxes, mean = self.diffusivity.times(Jet(gradients), local)
-        products = (gradients * fluxes.value).reshape(cells.gradient.shape)
-        return cells.areas[:, 0] * products.sum(axis=1), mean.value
+        fluxes, mean = self.diffusivity.times_at_rest(Jet(gradients), context.time)
+        stiffness = cells.areas[:, 0] * (gradients * fluxes.value).reshape(cells.gradient.shape).sum(axis=1)
+        reaction = self.capacity * context.rate
+        if self.source and self.source.piecewise.variables:
+            reaction = reaction + np.abs(self.source.slopes_at_rest(symbol, context.time)).mean(
+                axis=1, keepdims=True
+            )
+        return self.diagonal_of(stiffness + self.wall.diagonal(symbol, context.time), mean.value, reaction)
 
     def _delay(self, diffusivity: Jet, carried: Floats, wind: Jet) -> Jet:
         """τ: about the time in which the flow or diffusion crosses the gap between two nodes, over γ."""

@@ -32,7 +32,7 @@ def wall_figure(name: str, table: Floats, reversals: Sequence[Sequence[float]], 
     lower.axhline(0, color="0.4", linewidth=0.8)
     for axes, values in ((upper, table[:, 3]), (lower, table[:, 4])):
         axes.plot(along, values, linewidth=1.3)
-        _set_range(axes, values, np.nanmax(np.abs(table[:, 3:])))
+        _set_range(axes, values, np.nanmax(np.abs(table[:, 3:5])))
     places = sorted((_nearest(table, along, np.array(point)), tuple(point)) for point in reversals)
     for number, (at, _) in enumerate(places, 1):
         for axes in (upper, lower):

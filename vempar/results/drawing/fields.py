@@ -61,7 +61,7 @@ def field_figures(
     frame: Frame, meaning: Meaning, fields: Mapping[str, Floats], fluid: Bools
 ) -> Iterator[tuple[str, Figure]]:
     """A named picture of each of the fields (ny, nx, components). `fluid` (ny, nx) is where there is flow."""
-    if fluid.any():
+    if meaning.flows and fluid.any():
         flow = {name: np.where(fluid[..., None], values, np.nan) for name, values in fields.items()}
         yield from _flow_figures(FieldPainter(frame, fluid), frame, meaning, flow)
     for name in meaning.scalars:
