@@ -16,9 +16,9 @@ _NEARBY = 0.05
 # this many of the gap's widths away. A gap that is wider than this share of the value is a true jump.
 _FLANK, _WIDEST_GAP = 3, 0.03
 # On one smooth curve, the slope between the flanks is within this factor of that between the ends.
-_OTHER_SLOPE = 5
-# The width of a gap in which solves fail, as a share of the value.
-_FAILING_GAP = 0.003
+_OTHER_SLOPE = 3
+# The first guess at the width of a gap in which solves fail, as a share of the value.
+_FAILING_GAP = 0.001
 
 
 @dataclass(frozen=True)
@@ -71,21 +71,26 @@ def find_onset(first: Point, second: Point, trial: Trial, tolerance: float = FOU
         # Across a jump the secant's steps shrink too, but the growth does not.
         if max(abs(value - point.value), _reach(point, ends) / _FLANK) <= tolerance * size:
             return Onset(value, tolerance * size)
-    return _across_gap(ends, value, max(_reach(stable, ends), _reach(unstable, ends)), trial)
+    return _across_gap(
+        ends, value, max(_reach(stable, ends), _reach(unstable, ends), tolerance * size), trial
+    )
 
 
 def _across_gap(ends: list[Point], centre: float, gap: float, trial: Trial) -> Onset | None:
-    """Interpolate between two points that flank a gap, each reached from the end on its side."""
+    """Interpolate between two points that flank a gap, each reached from the end on its side.
+
+    If one of them is still in the gap, that is wider than it seemed.
+    """
     stable, unstable = ends
     width = unstable.value - stable.value
-    if gap > _WIDEST_GAP * max(abs(centre), abs(width)):
-        return None
-    step = math.copysign(_FLANK * gap, width)
-    before, after = trial(centre - step, stable), trial(centre + step, unstable)
-    if before is None or after is None or before.grows or not after.grows:
-        return None
-    is_smooth = 1 / _OTHER_SLOPE < _slope([before, after]) / _slope(ends) < _OTHER_SLOPE
-    return Onset(_secant(before, after), gap) if is_smooth else None
+    while gap <= _WIDEST_GAP * max(abs(centre), abs(width)):
+        step = math.copysign(_FLANK * gap, width)
+        after = trial(centre + step, unstable)
+        if after and after.grows and (before := trial(centre - step, stable)) and not before.grows:
+            is_smooth = 1 / _OTHER_SLOPE < _slope([before, after]) / _slope(ends) < _OTHER_SLOPE
+            return Onset(_secant(before, after), gap) if is_smooth else None
+        gap *= _FLANK
+    return None
 
 
 def _secant(first: Point, second: Point) -> float:

@@ -15,7 +15,10 @@ from vempar.results.figures import Summary
 from vempar.results.solution import Solution
 
 # An onset that is less sure than this share of its value gets a warning.
-_NOTABLE_DOUBT = 1e-3
+_NOTABLE_DOUBT = 2e-4
+# If Newton's method fails over this share of the value, the branch has a gap, and continuation would only
+# take long to find another.
+_SHORT_STEP = 0.03
 
 
 class Watch:
@@ -103,12 +106,15 @@ class Watch:
     def _trial(self, value: float, start: Point) -> Point | None:
         try:
             case = self._case_at(value)
-            case = replace(
-                case, solver=replace(case.solver, branch="first"), report=replace(case.report, check=False)
-            )
+            solver = replace(case.solver, branch="first")
+            is_short = start.solution is not None and abs(value - start.value) < _SHORT_STEP * abs(value)
+            if is_short and not case.report.accuracy:
+                solver = replace(solver, continuation=False)
+            case = replace(case, solver=solver, report=replace(case.report, check=False))
             growth = _growth((solution := self._solve(case, start.solution)).summary)
         except (ConvergenceError, InputError) as error:
-            self._say(f"  {self._key} = {value:.7g} failed: {error}")
+            reason = "no convergence" if isinstance(error, ConvergenceError) else error
+            self._say(f"  {self._key} = {value:<12.7g} {reason}")
             return None
         if growth is None:
             return None
