@@ -2,11 +2,15 @@
 
 import json
 import math
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from vempar import ConvergenceError, read_case
 from vempar.case.sweeps.onsets import Point, find_onset
+from vempar.case.sweeps.watch import Watch
 from vempar.cli import main
 
 # A square box with no slip and insulated sides, heated from below: Ra 2585.0187, from QuICC's scripts.
@@ -135,6 +139,24 @@ def test_a_flawed_pitchfork_is_found_within_its_doubt(flaw, bracket):
     trial = pitchfork(flaw)
     onset = find_onset(*(trial(value, Point(0, 0)) for value in bracket), trial)
     assert abs(onset.value - 40) <= onset.doubt < 0.01 * 40
+
+
+def test_a_sweep_that_slides_onto_the_stable_branch_says_so():
+    trial, case = pitchfork(0.01), read_case("cavity", ["report.stability=true", "solver.branch=first"])
+
+    def solution(value, start):
+        if point := trial(value, Point(0, 0, start and start.x)):
+            modes = [{"growth": point.growth, "frequency": 0.0}]
+            return SimpleNamespace(x=point.solution, summary={"stability": {"modes": modes}})
+        raise ConvergenceError
+
+    watch = Watch(
+        "a.b", lambda v: replace(case, tables=v), lambda at, start: solution(at.tables, start), print
+    )
+    for value, x in (36, 0), (38, 0), (42, 1.4):
+        watch.add(value, case, solution(value, SimpleNamespace(x=x)))
+    assert watch.onsets == pytest.approx([40], abs=0.05)
+    assert "between a.b = 38 and 42 the sweep left its branch" in watch.warnings[-1]
 
 
 def test_the_box_heated_from_below(onsets):

@@ -42,6 +42,23 @@ PLUG = (
     CHANNEL.replace('inflow = "Q"', 'pressure = "Q"').replace("velocity = [0, 0]", "slip = true")
     + "[time]\nend = 1\nstep = 0.25\nevery = 1\n"
 )
+SLAB = """
+[constants]
+L = 1
+[mesh]
+source = "quads:4"
+box = [0, "L", 0, 1]
+[heat]
+conductivity = "1 + T"
+[boundary.left]
+temperature = 0
+[boundary.right]
+temperature = 1
+[report]
+heat_flows = ["right"]
+probes = [["L / 2", 0.5]]
+figures.kirchhoff.mean = "T + T**2 / 2"
+"""
 FLOWS = "sweep channel.toml --over constants.Q="
 
 
@@ -122,6 +139,21 @@ def test_a_key_that_moves_the_walls_and_a_probe(vempar):
     found = sweep("channel.toml", "constants.H", heights)
     assert found.figures["pressure[left]"] == pytest.approx(12 / heights**3)
     assert found.figures["velocity_x[probe 1]"] == pytest.approx(1.5 / heights)
+
+
+def test_conduction_with_a_figure_of_the_users_own(vempar):
+    Path("slab.toml").write_text(SLAB)
+    found = sweep("slab.toml", "constants.L", [1, 1.2, 2], ["scheme.degree=3"])
+    # Kirchhoff's transform: T + T² / 2 is linear in x.
+    assert found.figures["heat_flow[right]"] == pytest.approx([1.5, 1.25, 0.75], rel=1e-6)
+    assert found.figures["figure[kirchhoff]"] == pytest.approx([0.75] * 3, rel=1e-6)
+    assert found.figures["temperature[probe 1]"] == pytest.approx([2.5**0.5 - 1] * 3, rel=1e-5)
+
+
+def test_a_species(vempar):
+    dye = ["species.dye.diffusivity=0.1", "boundary.left.concentration={dye=0}"]
+    found = sweep("channel.toml", "boundary.left.concentration.dye", "1:2:2", dye)
+    assert found.figures["concentration_dye[1 0.5]"] == pytest.approx([1, 2])
 
 
 def test_values_that_are_no_numbers(vempar):

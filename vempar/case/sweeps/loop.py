@@ -92,6 +92,11 @@ def sweep(
         return loop.run(stop)
 
 
+def _figures_of(case: Case) -> Figures:
+    physics = physics_of(case.flow)
+    return Figures(case.report, physics.scalars, physics.flows)
+
+
 class _Loop:
     def __init__(
         self,
@@ -106,7 +111,7 @@ class _Loop:
         self._comm, self._log, self._say = comm, log, Progress(log if comm.rank == 0 else None).say
         self._key, self._values, self._cases, self._output = key, values, cases, output
         self._names = folder_names(key, values)
-        self._figures = [Figures(case.report, physics_of(case.flow).scalars) for case in cases]
+        self._figures = list(map(_figures_of, cases))
         self._watch = Watch(key, case_at, self._solve, self._say)
         self._runs: list[Summary] = []
         self._failures: dict[str, Summary] = {}
