@@ -8,6 +8,8 @@ _skip_route_checks()  # before MPI starts
 
 from vempar import mesh, operators
 from vempar.case import Case, read_case
+from vempar.case.sweeps import Sweep as Sweep
+from vempar.case.sweeps import sweep as sweep
 from vempar.errors import ConvergenceError, InputError, Interrupted, VemparError
 from vempar.problem.conditions import Inflow, Periodic, Pressure, Slip, Traction, Velocity, Wall
 from vempar.problem.data import Table

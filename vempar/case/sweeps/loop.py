@@ -61,7 +61,12 @@ def sweep(
 
     Raises:
         InputError, ConvergenceError: for bad input, or if every value fails.
-        Interrupted: after a signal.
+        Interrupted: after a signal. Its `solution` is the `Sweep` so far.
+
+    Example:
+        >>> found = vempar.sweep("cavity", "fluid.viscosity", "1:0.01:3:log", mesh="quads:4")
+        >>> print(found.values, [round(run["reynolds"]) for run in found.runs])
+        [1, 0.1, 0.01] [1, 10, 100]
     """
     comm = resolve(comm)
     with together(comm):

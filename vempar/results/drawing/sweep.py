@@ -56,7 +56,7 @@ def sweep_figure(
     rows = np.argsort(places) if len(set(places)) == len(places) else np.arange(len(places))
     rows = rows[~np.array(abscissa.failed)[rows]]
     for number, (title, labels) in enumerate(graphs.items(), 1):
-        axes = figure.add_subplot(down, across, number)
+        axes = figure.add_subplot(down, across, number, sharex=figure.axes[0] if figure.axes else None)
         # Reversal points come and go, so that their numbers do not follow any one of them.
         style: dict[str, Any] = _STYLE | (
             {"linestyle": "", "color": "C0"} if title.startswith("reversal") else {}
@@ -130,13 +130,10 @@ def _set_abscissa(axes: Axes, places: Floats, words: Sequence[str] | None) -> No
 
 def _set_ordinate(axes: Axes, title: str, values: Floats, size: float) -> None:
     values = values[np.isfinite(values)]
+    is_power_law = _is_wide(values) and axes.get_xscale() == "log"
     if title == "growth":
         axes.axhline(0, color="0.3", linewidth=0.8)
-    elif (
-        _is_wide(values)
-        and values.min() > _ROUND_OFF * size
-        and (axes.get_xscale() == "log" or "error[" in title)
-    ):
+    elif values.min() > _ROUND_OFF * size and ("error[" in title or is_power_law):
         axes.set_yscale("log")
         return
     if size and np.ptp(values) <= _ROUND_OFF * size:
