@@ -18,7 +18,7 @@ from vempar.problem import data
 from vempar.problem.conditions import REST, Inflow, Pressure, Traction, Velocity
 from vempar.problem.data import Coefficient, Function
 from vempar.problem.equations import VELOCITY, Equation, Physics
-from vempar.problem.labels import enters_solids
+from vempar.problem.labels import SHEAR_RATE, SPEED, enters_solids, label_of
 
 _SAMPLES_A_PIECE = 48
 # Speeds that differ by less than this share of the flow's are the same.
@@ -31,7 +31,7 @@ _BLASIUS, _POISEUILLE = 3.0, 1 / 6
 
 def layer_thicknesses(survey: Survey, scale: float, physics: Physics) -> Floats:
     """(pieces,) how thin the cells on each should be, in the shapes' units, which `scale` converts."""
-    if VELOCITY not in physics.equations:
+    if not physics.flows:
         return np.full(len(survey.lengths), np.inf)
     walls = _Walls(survey, scale, physics)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -59,6 +59,10 @@ class _Walls:
         self._extent = scale * domain.extent
         self._breadth = 2 * scale * domain.area / survey.lengths[~domain.has_cells.all(axis=1)].sum()
         self._held = self._places()
+        # What formulas in the solution are sampled with.
+        self._at_rest = {SPEED: 0.0, SHEAR_RATE: 0.0}
+        for name in physics.scalars:
+            self._at_rest[label_of(name).symbol] = float(np.median(self._values(physics.equations[name])))
         is_solid = np.any([np.zeros_like(domain.has_cells), *map(self._covered, physics.solids)], axis=0)
         self._is_fluid = domain.has_cells & ~is_solid
         self._is_face = (is_solid & domain.has_cells).any(axis=1) & self._is_fluid.any(axis=1)
@@ -86,7 +90,7 @@ class _Walls:
         drags = np.zeros(self._is_fluid.shape)
         for name, drag in self._physics.equations[VELOCITY].coefficients["drag"].items():
             covered = self._domain.has_cells if name is None else self._covered(name)
-            own = np.median(_sampled(drag.functions, self._points), axis=1)
+            own = np.median(_sampled(drag.functions, self._points, self._at_rest), axis=1)
             drags = np.where(covered, own, drags)
         is_border = self._is_fluid.all(axis=1) & (drags[:, 0] != drags[:, 1])
         has_layer = is_border | self.sticks.any(axis=1)
@@ -131,11 +135,18 @@ class _Walls:
             return np.zeros_like(self._domain.has_cells)
         return self._domain.covers[..., names.index(region)]
 
+    def _values(self, equation: Equation) -> Floats:
+        """A scalar's Dirichlet data at the samples, and its reference."""
+        given = [_sampled(c.functions, self._points[self._held[n]])[:, 0] for n, c in equation.values.items()]
+        return np.concatenate([*given, [equation.reference]])
+
     def _typical(self, by_region: Mapping[str | None, Coefficient]) -> float:
         """The size of a coefficient outside the regions."""
         if None not in by_region:
             return 0.0
-        return np.median(np.linalg.norm(_sampled(by_region[None].functions, self._points), axis=2))
+        return np.median(
+            np.linalg.norm(_sampled(by_region[None].functions, self._points, self._at_rest), axis=2)
+        )
 
     def _driven_speed(self) -> float:
         """The speed that inflows, pressures, the force and buoyancy would give."""
@@ -155,18 +166,17 @@ class _Walls:
         if any(condition.kind == "periodic" for condition in physics.conditions.values()):
             push += self._typical(flow.coefficients["force"])
         for equation in physics.equations.values():
-            if equation.is_buoyant and equation.values:
-                given = [
-                    _sampled(c.functions, self._points[self._held[n]]) for n, c in equation.values.items()
-                ]
-                excess = np.ptp(np.append(np.concatenate(given), equation.reference)) / 2
+            if equation.is_buoyant:
+                excess = np.ptp(self._values(equation)) / 2
                 push += self._typical(equation.coefficients["buoyancy"]) * excess
         resistance = 12 * physics.viscosity / self._breadth**2 + self._typical(flow.coefficients["drag"])
         return float(max(*speeds, min(push / resistance, np.sqrt(2 * push * self._extent / physics.density))))
 
 
-def _sampled(functions: Sequence[Function], points: Floats) -> Floats:
+def _sampled(
+    functions: Sequence[Function], points: Floats, solution: Mapping[str, float] | None = None
+) -> Floats:
     try:
-        return data.sample("", functions, points)
+        return data.sample("", functions, points, solution=solution)
     except InputError:
         return np.zeros((*points.shape[:-1], len(functions)))
