@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vempar import Flow, Heat, Periodic, Region, Report, Slip, Velocity, solve
+from vempar import Flow, Heat, Periodic, Region, Report, Slip, Species, Velocity, Wall, solve
 from vempar.domain.assignment import Assignment
 from vempar.mesh import Box, Circle, from_shapes, quads
 from vempar.mesh.cutting import cut
@@ -46,3 +46,27 @@ def test_a_mesh_that_is_cut_already_is_warned_of():
     flow = Flow(1, conditions, heat=Heat(1), regions={"slab": Region(solid=True)})
     mesh = cut(from_shapes(SLAB, 0.3), ["slab"])
     assert "no heat passes" in Assignment(mesh, physics_of(flow)).warnings[0]
+
+
+def test_a_solid_on_a_periodic_side_has_all_its_faces():
+    def figures(left):
+        sides = {
+            "left": Periodic("right"),
+            "bottom": Periodic("top"),
+            "post": Wall(species_flux={"c": "-c"}),
+        }
+        post = Region(where=f"(x > {left}) * (x < {left + 0.4}) * (abs(y - 0.5) < 0.2)", solid=True, source=5)
+        flow = Flow(
+            1,
+            sides,
+            force=(1, 2),
+            regions={"post": post},
+            heat=Heat(1, source="-T"),
+            species={"c": Species(1, source=1)},
+        )
+        solution = solve(quads(10), flow)
+        taken, turning = solution.concentration("c", (left + 0.7, 0.5)), solution.torque("post", (left, 0))
+        return [*solution.force("post"), solution.heat_flow("post"), float(taken), turning]
+
+    assert figures(0) == pytest.approx(figures(0.2), rel=1e-8)
+    assert figures(0)[:2] == pytest.approx([0.84, 1.68])

@@ -43,7 +43,8 @@ class Boundary:
         starts, chords: (b, 2) the first end's coordinates, and the vector to the other.
         arcs: (b, 9, 2) as in `Mesh`; zero on straight edges.
         kinds: (b,) the `Kind` of each.
-        outer: (b,) whether it lies on the mesh's boundary.
+        outer: (b,) whether it lies on the mesh's boundary, and is no solid's face on a periodic side.
+        shifts: (b, 2) from such a face to the solid, on the other side.
         resting: (b,) whether it is a solid's face that is at rest.
         held: for each scalar, (b,) whether its value is given.
         vertices, corners: (v,) the `ends`, sorted, and (b, 2) the places among them of each edge's ends.
@@ -76,9 +77,19 @@ class Boundary:
         corners = corners[np.argsort(mesh.cell_edges[corners])]
         self.cells = cells[corners]
         self._set_geometry(mesh, corners, twins, curved)
+        self.area, self.perimeter = mesh.area, float(self.lengths[self.outer].sum())
+        is_joined_face = self.outer & on_solid[self.edges] & ~is_solid[self.cells]
+        self.outer &= ~is_joined_face
+        self.shifts = self._to_twins(twins) * is_joined_face[:, None] if twins else 0 * self.starts
 
         self.groups = {name: self._among(edges) for name, edges in assignment.groups.items()}
         self.given = {name: self._among(edges) for name, edges in assignment.given.items()}
+        for name in physics.solids:
+            face = np.isin(facing[self.edges], mesh.regions[name]).any(axis=1) & ~is_solid[self.cells]
+            # A curve of that name lacks the part of the face that lies on a periodic side.
+            face &= is_joined_face | (name not in mesh.interfaces and name not in self.groups)
+            for edges in (self.groups, self.given) if name in self.given else (self.groups,):
+                edges[name] = np.union1d(edges.get(name, corners[:0]), np.flatnonzero(face))
         self.kinds = np.where(on_solid[self.edges], Kind.VELOCITY, Kind.PERIODIC)
         self.resting = ~self.outer
         for name, members in self.given.items():
@@ -91,7 +102,7 @@ class Boundary:
             for side in physics.equations[name].values:
                 held[self.given[side]] = True
             held &= self.wet | enters_solids(name)
-        self._name_inner_curves(mesh, physics, facing)
+        self._name_inner_curves(mesh)
 
         labels = pieces(mesh, twins, ~is_solid)
         self.pieces, count = labels[self.cells], labels.max() + 1
@@ -100,7 +111,6 @@ class Boundary:
         self.anchors = by_area[np.unique(labels[by_area], return_index=True)[1][-count:]]
         self._cell_pieces = labels if count > 1 or is_solid.any() else None
         self.twins = twins
-        self.area, self.perimeter = mesh.area, float(self.lengths[self.outer].sum())
 
     @property
     def open(self) -> Bools:
@@ -178,10 +188,15 @@ class Boundary:
                 self.signs[here, None, None] > 0, mesh.arcs[there], mesh.arcs[there, ::-1]
             )
 
+    def _to_twins(self, twins: Twins) -> Floats:
+        middles, sums = self.starts + self.chords / 2, np.zeros((len(twins.edges), 2))
+        np.add.at(sums, twins.edges[self.edges], middles)
+        return sums[twins.edges[self.edges]] - 2 * middles
+
     def _among(self, edges: Ints) -> Ints:
         return np.searchsorted(self.edges, edges)
 
-    def _name_inner_curves(self, mesh: Mesh, physics: Physics, facing: Ints) -> None:
+    def _name_inner_curves(self, mesh: Mesh) -> None:
         self.sections: dict[str, tuple[Ints, Ints]] = {}
         for name, edges in mesh.interfaces.items():
             if np.isin(edges, self.edges).all():
@@ -192,9 +207,6 @@ class Boundary:
                     np.concatenate([r[0] for r in runs]),
                     np.concatenate([r[1] for r in runs]),
                 )
-        for name in physics.solids:
-            touching = np.isin(facing[self.edges], mesh.regions[name]).any(axis=1)
-            self.groups.setdefault(name, np.flatnonzero(touching & self.wet))
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,7 @@ def _mechanical(conditions: Conditions, time: float | None, reaction: Reaction, 
 
     slivers = reaction.slivers * (wet & ~boundary.open)[:, None, None]
     nodes = boundary.starts[:, None] + np.linspace(0, 1, u.shape[1])[:, None] * boundary.chords[:, None]
+    nodes += boundary.shifts[:, None]
     force = -stress.sum(axis=1) - slivers[:, 0]
     torque = -cross(nodes, stress).sum(axis=1) - (slivers[:, 1, 1] - slivers[:, 2, 0])
     flux = (means @ u * boundary.normals).sum(axis=1)
