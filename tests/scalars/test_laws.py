@@ -60,6 +60,7 @@ def test_a_thin_plate_cools_as_newton_says():
     )
     solution = vempar.solve(quads(2, (0, 0.01, 0, 0.01)), flow, time=Time(250))
     assert solution.temperature((0.005, 0.005)) - 293 == pytest.approx(100 / np.e, rel=2e-3)
+    assert solution.summary["time_steps"] < 300
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ class Evolution(Protocol):
         """The same flow with a zero datum of the pressure. A free datum would grow by extrapolation."""
 
     def sizes(self, y: Floats, *, spread: bool = False) -> Floats:
-        """The root mean square of each evolving field. With `spread`, a scalar's mean is left out."""
+        """The root mean square of each evolving field. With `spread`, a scalar's mean counts for little."""
 
     def noise(self, y: Floats) -> Floats:
         """For each evolving field, a positive size below which its changes mean nothing."""

@@ -16,6 +16,8 @@ from vempar.problem.equations import VELOCITY
 
 # A field below this share of the whole state is noise, and must not steer the time step.
 _NOISE = 1e-6
+# A scalar that stays nearly uniform is measured by this share of its distance from its datum.
+_DRIFT = 0.1
 
 
 class SolenoidalEvolution:
@@ -74,7 +76,7 @@ class SolenoidalEvolution:
         names, values = zip(*self._nodal_values(y), strict=True)
         counts, sums, squares = total(self._comm, [(len(own), own.sum(), own @ own) for own in values]).T
         means = np.where([spread and name != VELOCITY for name in names], sums / counts, 0)
-        return np.sqrt((squares / counts - means**2).clip(min=0))
+        return np.sqrt(np.maximum(squares / counts - means**2, (_DRIFT * means) ** 2))
 
     def noise(self, y: Floats) -> Floats:
         return np.maximum(_NOISE * self.systems[0].layout.norm(y) / self._scales, np.finfo(float).tiny)

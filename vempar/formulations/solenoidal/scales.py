@@ -87,7 +87,7 @@ class Scales:
         problem, equation = self._problem, self._problem.physics.equations[name]
         if len(known := self._given.scalars[name][problem.boundary.held[name], 0, 0]):
             return float(known.min() + known.max()) / 2
-        if is_used and (equation.initial is not None or self._time is not None):
+        if self._time is not None or (is_used and equation.initial is not None):
             return float(
                 total(problem.comm, problem.part.mesh.areas @ self._start(name)) / problem.boundary.area
             )
