@@ -12,5 +12,5 @@ MAX_SUBDIVISIONS = 32
 MAX_TIME_STEPS = 100_000_000
 MAX_FRAMES = 100_000
 
-LAMINAR_REYNOLDS = 50_000
-"""Above this Reynolds number of the whole domain nothing is refused, but messages warn of turbulence."""
+LAMINAR_REYNOLDS = 20_000
+"""Above this Reynolds number nothing is refused, but messages warn of turbulence."""

@@ -55,8 +55,7 @@ def test_flow_driven_by_pressure_alone_finds_its_speed(formulation):
     boundary = {"left": Traction(8e3, 0), "right": Traction(0, 0), "rest": Velocity(0, 0)}
     solution = vempar.solve(vempar.mesh.quads(2), Flow(10, boundary), degree=4, formulation=formulation)
     assert solution.velocity((0.3, 0.5)) == pytest.approx([100, 0], abs=1e-7)
-    # The speed scale is the largest mean over a cell, here two thirds of the peak.
-    assert solution.summary["reynolds"] == pytest.approx(20 / 3)
+    assert solution.summary["reynolds"] == pytest.approx(10)
 
 
 @both_formulations

@@ -11,6 +11,7 @@ from typing import Any
 
 from vempar.arrays import Floats
 from vempar.assembly.state import State
+from vempar.domain.reynolds import Reynolds
 from vempar.errors import ConvergenceError, InputError, counted
 from vempar.formulations import fields_of
 from vempar.formulations.base import Guess
@@ -74,7 +75,6 @@ def evolve(
             stage.problem, first_step(time) if time.step else time.end / 1000
         )
     job.announce(evolution.systems[0])
-    job.facts["reynolds"] = stage.reynolds(time=start).number
     if resumed and (changed := _changed_data(resumed.record, job.described)):
         stage.facts["warnings"].append(
             f"{changed!r} differs from the checkpoint's, so up to t = {start:.9g} this is the history of "
@@ -93,6 +93,10 @@ def evolve(
                 now = run.stepper.clock.times[0]
                 job.leave(error, run.result(errors=False), f"the flow at t = {now:.9g}")
             raise
+    if run.reynolds.number:
+        job.progress.say(
+            f"scales: Re reaches {run.reynolds.number:.4g}, formed with {run.reynolds.formed_with}"
+        )
     return run.result(errors=True)
 
 
@@ -122,6 +126,7 @@ class _Run:
         self._gauges, self._history = Gauges(report, stage.problem), History()
         self._every = time.every or time.end / _FRAMES
         self._recorder: Recorder | None = None
+        self.reynolds = Reynolds()
 
     def start(self, resumed: Checkpoint | None, start: float, values: Floats, is_given: bool) -> None:
         job, stepper, self._is_given = self._job, self.stepper, is_given
@@ -139,6 +144,9 @@ class _Run:
                     f"note: the initial velocity {fault}, so it was projected onto the nearest flow"
                 )
             stepper.clock.steps = len(self._history.table)
+        if resumed and "reynolds_formed_with" in (earlier := resumed.record.get("summary", {})):
+            self.reynolds = Reynolds(earlier["reynolds"], earlier["reynolds_formed_with"])
+        self._note_reynolds(stepper.state())
         if job.output is not None:
             self._recorder = Recorder(job.comm, job.output, self._report.subdivide)
             if past is not None:
@@ -173,11 +181,13 @@ class _Run:
             with job.progress.phase("results"):
                 state = stepper.state()
                 figures = self._gauges.read(state)
+                if is_frame := now >= min(frame - 1e-6 * self._every, end):
+                    self._note_reynolds(state)
             has_new_columns = self._history.add(now, self._gauges.figures, figures)
             if self._recorder is not None:
                 with job.progress.phase("output"):
                     (self._recorder.rewrite if has_new_columns else self._recorder.append)(self._history)
-                    if now >= min(frame - 1e-6 * self._every, end):
+                    if is_frame:
                         self._add_frame(state)
                 if job.comm.bcast(perf_counter() > self._next_save):
                     self._save()
@@ -208,6 +218,10 @@ class _Run:
         result.record |= {"centre": self._report.centre, "clock": self._clock()}
         result.arrays["history"], result.past = self._history.table, stepper.past_values()
         return result
+
+    def _note_reynolds(self, state: State) -> None:
+        self.reynolds = max(self.reynolds, self._stage.reynolds(state, state.meaning.time))
+        self._job.facts |= self.reynolds.entries
 
     def _light_solution(self, state: State, figures: Summary) -> Solution:
         record = self._job.record() | self._readable(state, **figures)

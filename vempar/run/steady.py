@@ -34,10 +34,12 @@ def solve_steady(job: Job, stage: Stage, guess: Guess | None, *, aside: bool = F
     guess = guess or first_guess(stage) or _from_a_lower_degree(job, stage)
     try:
         state = stage.formulation.solve(stage.problem, factory, guess, job.progress)
-        reynolds = stage.reynolds(state)
+        if (found := stage.reynolds(state)) != reynolds and not aside:
+            job.progress.say(f"scales: Re is {found.number:.4g}, formed with {found.formed_with}")
+        reynolds = found
     finally:
         if not aside:
-            job.facts["reynolds"] = reynolds.number
+            job.facts |= reynolds.entries
             job.tally.reynolds_numbers += [load * reynolds.number for load in loads]
     return state
 
