@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -67,14 +68,20 @@ def located_samplers(old: Fields, fields: Sequence[Field], mesh: Mesh) -> dict[s
     A point outside the old mesh, as at a curved or a moved wall, takes the values at the nearest one inside.
     """
     patch, ids = _patch_round(old, mesh)
+    # Each field asks in turn for a batch's quadrature points and its nodes.
+    recent: deque[tuple[Floats, Ints, Floats]] = deque(maxlen=2)
 
     def find(cells: Ints, points: Floats) -> tuple[Ints, Floats]:
+        for asked, holders, nearest in recent:
+            if np.array_equal(asked, points):
+                return holders, nearest
         inward = points + _INWARD * (mesh.centroids[cells, None] - points)
         holders, nearest = np.full(points.shape[:2], -1), points.copy()
         found, holding = locate(patch, inward.reshape(-1, 2))
         np.maximum.at(holders.reshape(-1), found, holding)
         if (outside := holders < 0).any():
             holders[outside], nearest[outside] = _nearest_on_boundary(patch, inward[outside])
+        recent.append((points, holders, nearest))
         return holders, nearest
 
     return _samplers(old, fields, ids, find)
