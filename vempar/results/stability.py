@@ -17,6 +17,7 @@ class Stability:
     """Attributes:
     stable: None if that is not known, and then `doubt` says why, as a clause.
     values: the λ of the least stable modes, the fastest growing first. A mode goes as exp(λ t).
+    errors: about how far the search may have left each from that of this mesh.
     neutral: how many more modes only move the flow along a direction in which nothing varies.
     mode: the rank's unknowns of the first one's real part, about as large as the flow's own.
     group: the fields that the first one was found in.
@@ -26,6 +27,7 @@ class Stability:
 
     stable: bool | None
     values: tuple[complex, ...] = ()
+    errors: tuple[float, ...] = ()
     neutral: int = 0
     doubt: str = ""
     mode: Floats | None = None
@@ -39,7 +41,10 @@ class Stability:
         return self.stable is False and not self.values[0].imag
 
     def entry(self) -> dict[str, Any]:
-        modes = [{"growth": value.real, "frequency": value.imag / (2 * math.pi)} for value in self.values]
+        modes = [
+            {"growth": value.real, "frequency": value.imag / (2 * math.pi), "error": error}
+            for value, error in zip(self.values, self.errors, strict=True)
+        ]
         entry = {"stable": self.stable, "modes": modes, "neutral": self.neutral}
         return entry | {"doubt": self.doubt} if self.doubt else entry
 

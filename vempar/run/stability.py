@@ -23,14 +23,13 @@ from vempar.solvers.continuation import Tally
 from vempar.solvers.engines import SLEPC_MISSING, load_slepc
 from vempar.solvers.linearisation import LinearStall
 from vempar.solvers.relaxation import relax
-from vempar.solvers.spectrum import Mode, Search, Spectrum
+from vempar.solvers.spectrum import MOST_MODES, Mode, Search, Spectrum
 
 # The mesh holds a pattern in place only weakly, so that its shift has a rate below this share of the flow's.
 _NEARLY_NEUTRAL = 0.02
 # The way to another branch starts this far along the mode, as a share of the flow.
 _PUSH = 0.1
 _MOST_BRANCHES = 4
-_MOST_MODES = 6
 
 
 def vet_stability(request: Request, formulation: Formulation) -> None:
@@ -119,16 +118,17 @@ def examine(job: Job, request: Request, stage: Stage, state: State) -> tuple[Sta
 def _verdict(flow: _Linearised, spectra: list[Spectrum]) -> Stability:
     """A later system's fields do not act on an earlier one's, so the modes of the whole are all theirs."""
     found = [(mode, index) for index, spectrum in enumerate(spectra) for mode in spectrum.modes]
-    found = sorted(found, key=lambda each: -each[0].value.real)[:_MOST_MODES]
-    stability = Stability(True, tuple(mode.value for mode, _ in found), sum(s.neutral for s in spectra))
+    found = sorted(found, key=lambda each: -each[0].value.real)[:MOST_MODES]
+    values, errors = tuple(mode.value for mode, _ in found), tuple(mode.error for mode, _ in found)
+    stability = Stability(True, values, errors, sum(spectrum.neutral for spectrum in spectra))
     if found:
         leading, index = found[0]
         real, imaginary = (flow.change(index, part) for part in (leading.vector.real, leading.vector.imag))
         mode, place = flow.disturbances.normalised(real + 1j * imaginary)
         stability = replace(stability, mode=mode, group=flow.groups[index], place=place)
-        if leading.value.real > leading.error:
+        if leading.grows:
             return replace(stability, stable=False)
-        if leading.value.real > -leading.error:
+        if leading.is_converged and leading.value.real > -leading.error:
             return replace(stability, stable=None, doubt="its leading mode neither grows nor decays")
     if all(spectrum.is_complete for spectrum in spectra):
         return stability

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.parallel.comm import Comm
+from vempar.parallel.comm import Comm, total
 
 Complexes = Any
 Operator = Callable[[Floats], Floats]
@@ -24,23 +24,49 @@ _ANY_RESIDUAL = 1e30
 
 
 class Ritz(NamedTuple):
-    """The approximate eigenvalues θ, the norms of A x − θ x, and what gives each one's unit vector x."""
+    """The approximate eigenvalues θ of an operator A.
+
+    Attributes:
+        residuals, vector: the norms of A x − θ x, and what gives each one's unit vector x.
+        heights: for each time that A was applied, the length of what that added to the basis.
+    """
 
     values: Complexes
     residuals: Floats
     vector: Callable[[int], Complexes]
+    heights: Floats
+
+
+class _Watched:
+    """An operator that notes what the libraries keep to themselves: the last vector, and the heights."""
+
+    def __init__(self, comm: Comm, operator: Operator) -> None:
+        self._comm, self._operator = comm, operator
+        self._product: Floats | None = None
+        self._heights: list[float] = []
+
+    def __call__(self, vector: Floats) -> Floats:
+        if self._product is not None:
+            self._heights.append(abs(total(self._comm, vector @ self._product)))
+        self.last, self._product = vector.copy(), self._operator(vector)
+        return self._product
+
+    @property
+    def heights(self) -> Floats:
+        """They vary slowly, so the one before stands in for the last."""
+        return np.array([*self._heights, self._heights[-1]])
 
 
 @contextmanager
 def by_slepc(comm: Comm, operator: Operator, start: Floats, count: int) -> Iterator[Ritz]:
-    """For a basis of `count` vectors. The operator must not raise. Collective."""
+    """For a basis of `count` vectors, from a unit vector. The operator must not raise. Collective."""
     from petsc4py import PETSc
     from slepc4py import SLEPc
 
-    sizes = len(start), None
+    sizes, watched = (len(start), None), _Watched(comm, operator)
 
     def multiply(shell: Any, vector: Any, product: Any) -> None:
-        product.array[:] = operator(vector.array_r)
+        product.array[:] = watched(vector.array_r)
 
     def vector(index: int) -> Complexes:
         solver.getEigenvector(index, real, imaginary)
@@ -62,25 +88,22 @@ def by_slepc(comm: Comm, operator: Operator, start: Floats, count: int) -> Itera
         solver.solve()
         found = range(solver.getConverged())
         values = np.array([solver.getEigenvalue(index) for index in found], complex)
-        yield Ritz(values, np.array([solver.getErrorEstimate(index) for index in found]), vector)
+        residuals = np.array([solver.getErrorEstimate(index) for index in found])
+        yield Ritz(values, residuals, vector, watched.heights)
 
 
 @contextmanager
-def by_arpack(operator: Operator, start: Floats, count: int) -> Iterator[Ritz]:
+def by_arpack(comm: Comm, operator: Operator, start: Floats, count: int) -> Iterator[Ritz]:
     """The same on one process."""
     from scipy.sparse.linalg import LinearOperator, eigs
 
-    last = np.empty_like(start)
-
-    def multiply(vector: Floats) -> Floats:
-        last[:] = vector
-        return operator(vector)
-
-    matrix = LinearOperator((len(start),) * 2, multiply, dtype=float)
+    watched = _Watched(comm, operator)
+    matrix = LinearOperator((len(start),) * 2, watched, dtype=float)
     values, vectors = eigs(matrix, count - 2, v0=start, ncv=count, tol=_ANY_RESIDUAL)
-    # SciPy keeps ARPACK's residuals to itself. Each is in proportion to the share of the basis's last vector.
-    shares = np.abs(last @ vectors.real + 1j * (last @ vectors.imag))
-    worst = shares.argmax()
-    x = vectors[:, worst]
-    residual = np.linalg.norm(operator(x.real) + 1j * operator(x.imag) - values[worst] * x)
-    yield Ritz(values, shares * (residual / (shares[worst] or 1)), lambda index: vectors[:, index])
+    # Each residual is in proportion to its vector's share of the basis's last, so one tells them all.
+    shares = np.abs(watched.last @ vectors)
+    x, value = vectors[:, shares.argmax()], values[shares.argmax()]
+    largest = np.linalg.norm(operator(x.real) + 1j * operator(x.imag) - value * x)
+    yield Ritz(
+        values, largest * shares / (shares.max() or 1), lambda i: vectors[:, i].copy(), watched.heights
+    )

@@ -8,8 +8,8 @@ from vempar.arrays import Floats
 from vempar.assembly.context import Solved
 from vempar.progress import Progress
 from vempar.solvers.engine import Engine
+from vempar.solvers.implicit_step import step_context
 from vempar.solvers.iteration import ROUND_OFF, Iteration, Outcome
-from vempar.solvers.spectrum import implicit_step
 
 _MOST_STEPS, _MOST_NEWTON_STEPS = 60, 6
 # Only where the path ends matters, so a step is solved until this share of its first residual is left.
@@ -49,4 +49,4 @@ def _step(engine: Engine, start: Solved, rate: float) -> tuple[Floats, Iteration
         iteration.target = _STEP_TOLERANCE * iteration.norms[0]
 
     iteration = Iteration(0.0, 0.0, 0.0, _MOST_NEWTON_STEPS, observe, frozen=True)
-    return engine.iterate(start.y, implicit_step(start, rate, rate * start.y), iteration), iteration
+    return engine.iterate(start.y, step_context(start, rate, rate * start.y), iteration), iteration

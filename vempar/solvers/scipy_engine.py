@@ -53,7 +53,7 @@ class ScipyEngine(Engine):
         return y
 
     def arnoldi(self, operator: Operator, start: Floats, count: int) -> AbstractContextManager[Ritz]:
-        return by_arpack(operator, start, count)
+        return by_arpack(self.system.comm, operator, start, count)
 
     def _residual(self, y: Floats, context: Context) -> tuple[Floats, float]:
         with self._progress.phase("assembly"):

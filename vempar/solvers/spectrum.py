@@ -1,40 +1,44 @@
 """The least stable modes of a steady solution.
 
 A mode that goes as exp(λ t) obeys (J + λ M) v = 0, with the Jacobian J and the mass operator M. So it is an
-eigenvector of (J + s M)⁻¹ M, with the eigenvalue θ = 1 / (s − λ). For a real shift s > 0 that operator is one
-implicit step in time, which the condensation, the constraints and the linear solvers serve as they are.
+eigenvector of A = (J + s M)⁻¹ M, with the eigenvalue θ = 1 / (s − λ). For a real shift s > 0 that operator is
+one implicit step in time, which the condensation, the constraints and the linear solvers serve as they are.
+
+Modes that decay converge first, and in an open flow most never do, so the Ritz values alone cannot show that
+nothing grows. But Arnoldi's last vector is p(A) times the start, for a polynomial p whose roots they are. It
+has the length 1, and p(θ) times the start's share of each mode. The start is noise, with a share of about 1
+of every mode. So there is no mode where |p(θ)| is large, and that is asked of the whole imaginary axis.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats
-from vempar.assembly.context import Context, Solved
-from vempar.errors import VemparError
+from vempar.arrays import Floats
+from vempar.assembly.context import Solved
 from vempar.progress import Progress
 from vempar.solvers.arnoldi import Complexes, Ritz
 from vempar.solvers.engine import Engine
-from vempar.solvers.iteration import Accuracy
-from vempar.solvers.linearisation import LinearStall
+from vempar.solvers.implicit_step import LINEAR_TOLERANCE, LinearStep
 
-# The basis starts with this many vectors and doubles up to the most. A search has at most so many passes.
-_FIRST_COUNT, _MOST_COUNT, _MOST_PASSES = 30, 240, 7
-# Modes are sought up to this many times the flow's own rate. Faster ones belong to the cells.
-_REACH = 10
-# Residuals, over θ. A flow that only amplifies what passes through has Ritz values on the right for a while,
-# so it takes a small residual to believe in growth. A larger one is enough to list a mode that decays.
-_CONVERGED, _LISTED = 1e-6, 1e-3
-_LINEAR_TOLERANCE = 1e-8
-# A new shift is this many times smaller at least and at most.
-_SHIFT_CHANGE = 3, 30
-_MOST_MODES = 6
+MOST_MODES = 6
+# The sizes of the basis. Only a thorough search goes to the last, and only for its verdict.
+_COUNTS = 20, 32, 48, 72, 108, 160, 240, 360
+_COUNT_FOR_DIGITS = 160
+# Modes are ruled out up to this many times the flow's own rate, at these shares of that reach.
+_REACH, _FREQUENCIES = 4, np.append(0, np.geomspace(1e-4, 1, 800))
+# A Ritz value beyond the reach counts if its residual, over θ, is below this.
+_EMERGED = 1e-2
+# A flow that only amplifies what passes through has Ritz values on the right for a while, so it takes a
+# residual this small to believe in growth.
+_CONVERGED = 1e-6
+# The shift falls by a factor between these, until it is below this share of the flow's rate.
+_SHIFT_FALL, _LEAST_SHIFT = (4, 20), 0.004
 
 
 class Mode(NamedTuple):
@@ -42,24 +46,24 @@ class Mode(NamedTuple):
 
     value: complex
     error: float
+    is_converged: bool
     vector: Complexes
+
+    @property
+    def grows(self) -> bool:
+        return self.is_converged and self.value.real > self.error
 
 
 class Spectrum(NamedTuple):
     """Attributes:
-    modes: the fastest growing first, without the neutral ones.
-    is_complete: whether no other mode might grow.
+    modes: the fastest growing first, without the neutral ones. Those that decay may be rough.
+    is_complete: whether no other mode can grow.
     neutral: how many modes only move the solution along a direction in which nothing varies.
     """
 
     modes: list[Mode]
     is_complete: bool
     neutral: int
-
-
-def implicit_step(solved: Solved, rate: float, past: Floats) -> Context:
-    """The solution's context, with ∂y/∂t = rate · y − past."""
-    return replace(solved.context, rate=rate, past=solved.system.unknowns(past))
 
 
 @dataclass
@@ -81,123 +85,81 @@ class Search:
     pause: Callable[[], None]
     thorough: bool = False
 
-    def run(self, start: Floats) -> Spectrum:
-        """From any vector that has a share of every mode."""
-        layout = self.engine.system.layout
-        most = min(_MOST_COUNT, layout.whole_size - 1)
-        shift, count, reach = self.rate, min(_FIRST_COUNT, most), _REACH * self.rate
-        step = _Step(self.engine, self.steady, shift, self.pause)
+    def run(self, noise: Floats) -> Spectrum:
+        """The signs of the `noise`, a vector like y, must have no pattern."""
+        self._passes: list[_Pass] = []
+        self._settled: list[Mode] = []
+        shift, reach = self.rate, _REACH * self.rate
+        while True:
+            spectrum, slow = self._at_shift(np.sign(noise), shift, reach)
+            if slow is None:
+                return spectrum
+            # All that is fast is settled, and a longer step tells the slow modes apart.
+            shift, reach = max(slow, shift / _SHIFT_FALL[1]), shift / 2
+            self._settled = [mode for mode in spectrum.modes if abs(mode.value) >= reach]
+
+    def _at_shift(self, noise: Floats, shift: float, reach: float) -> tuple[Spectrum, float | None]:
+        """Enlarge the basis until the search is over, or all in doubt is slow. Then give its largest |λ|."""
+        layout, step = self.engine.system.layout, LinearStep(self.engine, self.steady, shift, self.pause)
         # Two steps remove what does not obey the constraints.
-        start = step(step(start))
-        modes: list[Mode] = []
-        neutral: list[Mode] = []
-        for _ in range(_MOST_PASSES):
-            with self.engine.arnoldi(step, start, count) as ritz:
+        start = step(step(noise))
+        step.raise_any_error()
+        size = layout.norm(start)
+        may_fall = shift > _LEAST_SHIFT * self.rate
+        counts = _COUNTS if self.thorough else _COUNTS[:-1]
+        for count in sorted({min(count, layout.whole_size - 1) for count in counts}):
+            with self.engine.arnoldi(step, start / size, count) as ritz:
                 step.raise_any_error()
-                estimates = _Estimates(ritz, shift)
-                for mode in estimates.modes(reach):
-                    _merge(neutral if self.is_neutral(mode) else modes, mode)
-                leading = modes[0].value.real if modes else -math.inf
-                is_unstable = bool(modes) and leading > modes[0].error
-                in_reach = np.abs(estimates.values) < reach
-                doubts = in_reach & ~estimates.converged & (estimates.rightmost > 0)
-                is_complete = not doubts.any()
-                if is_unstable:
-                    doubts &= estimates.values.real > leading
-                elif is_complete and self.thorough:
-                    doubts = estimates.leaders(in_reach, leading)
-                self.progress.say(
-                    f"  {count} vectors at the shift {shift:.3g}: {len(modes)} found, {doubts.sum()} in doubt"
-                )
-                if not doubts.any():
-                    break
-                start = reduce(np.add, (ritz.vector(index).real for index in np.flatnonzero(doubts)))
-            sizes = np.abs(estimates.values[doubts])
-            if sizes.max() < shift / _SHIFT_CHANGE[0]:
-                # All that is fast is settled, and a longer step tells the slow modes apart.
-                reach, shift = shift, max(sizes.max(), shift / _SHIFT_CHANGE[1])
-                step = _Step(self.engine, self.steady, shift, self.pause)
-            elif count < most:
-                count = min(2 * count, most)
-            else:
+                self._passes.append(_Pass(ritz.values, ritz.heights, shift, size))
+                candidates, neutral = self._candidates(ritz, shift, reach)
+            found = sorted(candidates + self._settled, key=lambda mode: -mode.value.real)
+            modes = [mode for mode in found if mode.is_converged or mode.value.real < 0][:MOST_MODES]
+            is_unstable = bool(modes) and modes[0].grows
+            bar = modes[0].value.real if is_unstable else 0.0
+            doubts = [abs(mode.value) for mode in found if not mode.is_converged and mode.value.real >= bar]
+            if not is_unstable:
+                doubts += self._open_frequencies(found)
+            spectrum = Spectrum(modes, not (doubts or is_unstable), neutral)
+            if not doubts and self.thorough and count < _COUNT_FOR_DIGITS:
+                doubts = [abs(mode.value) for mode in modes[:1] if not mode.is_converged]
+            is_slow = may_fall and bool(doubts) and max(doubts) < shift / _SHIFT_FALL[0]
+            if is_slow or not doubts:
                 break
-        return Spectrum(modes, is_complete, len(neutral))
+        self.progress.say(f"  {count} vectors at the shift {shift:.3g}")
+        return spectrum, max(doubts) if is_slow else None
+
+    def _candidates(self, ritz: Ritz, shift: float, reach: float) -> tuple[list[Mode], int]:
+        """The rightmost Ritz values, with the upper one of each pair; and the number of neutral ones."""
+        sizes, values = np.abs(ritz.values), shift - 1 / ritz.values
+        relative = np.maximum(ritz.residuals / sizes, LINEAR_TOLERANCE)
+        is_apart = (relative < _EMERGED) & (values.real > 0) & (sizes > 1e3 * LINEAR_TOLERANCE * sizes.max())
+        places = np.flatnonzero((ritz.values.imag >= 0) & ((np.abs(values) < reach) | is_apart))
+        places = places[np.argsort(-values[places].real)][: 2 * MOST_MODES]
+        modes = [
+            Mode(complex(values[i]), float(relative[i] / sizes[i]), relative[i] <= _CONVERGED, ritz.vector(i))
+            for i in places
+        ]
+        others = [mode for mode in modes if not self.is_neutral(mode)]
+        return others, len(modes) - len(others)
+
+    def _open_frequencies(self, found: list[Mode]) -> list[float]:
+        """The angular frequencies at which no pass has ruled out a mode that does not decay."""
+        frequencies = np.append(_REACH * self.rate * _FREQUENCIES, [mode.value.imag for mode in found])
+        gains = np.max([each.log_gain(1j * frequencies) for each in self._passes], axis=0)
+        return frequencies[~(gains > 0)].tolist()
 
 
-def _merge(modes: list[Mode], new: Mode) -> None:
-    """Keep the least stable modes in order, each at the best that any pass has given."""
-    for index, old in enumerate(modes):
-        if abs(old.value - new.value) <= 10 * (old.error + new.error):
-            modes[index] = min(old, new, key=lambda mode: mode.error)
-            break
-    else:
-        modes.append(new)
-    modes.sort(key=lambda mode: -mode.value.real)
-    del modes[_MOST_MODES:]
+class _Pass(NamedTuple):
+    """The polynomial of one pass. `size` is the norm of its start, which is two steps from the noise."""
 
+    roots: Complexes
+    heights: Floats
+    shift: float
+    size: float
 
-class _Estimates:
-    """What Ritz values say of λ. Of each complex pair, only the upper one counts.
-
-    Attributes:
-        rightmost: the largest growth of any λ whose θ lies within the residual of the Ritz value.
-    """
-
-    def __init__(self, ritz: Ritz, shift: float) -> None:
-        self._ritz, sizes = ritz, np.abs(ritz.values)
-        residuals = np.maximum(ritz.residuals, _LINEAR_TOLERANCE * sizes)
-        self.values = np.where(ritz.values.imag >= 0, shift - 1 / ritz.values, np.inf)
-        self.errors, self._relative = residuals / sizes**2, residuals / sizes
-        self.converged = self._relative <= _CONVERGED
-        edge = shift - (ritz.values.real - residuals) / (sizes**2 - residuals**2)
-        self.rightmost = np.where(residuals < sizes, edge, np.inf)
-
-    def modes(self, reach: float) -> list[Mode]:
-        decays = (self._relative <= _LISTED) & (self.rightmost < 0) & (np.abs(self.values) < reach)
-        found = np.flatnonzero((self.converged | decays) & np.isfinite(self.values))
-        chosen = found[np.argsort(-self.values[found].real)][:_MOST_MODES]
-        return [Mode(complex(self.values[i]), float(self.errors[i]), self._ritz.vector(i)) for i in chosen]
-
-    def leaders(self, among: Bools, leading: float) -> Bools:
-        """Those that have not converged, and are no more stable than the mode with this growth."""
-        return among & ~self.converged & (self.values.real + self.errors >= leading)
-
-
-class _Step:
-    """(J + s M)⁻¹ M, with the pressure left out. An error must not unwind through SLEPc, so it is kept."""
-
-    def __init__(self, engine: Engine, steady: Solved, shift: float, pause: Callable[[], None]) -> None:
-        self._engine, self._steady, self._shift, self._pause = engine, steady, shift, pause
-        self._error: Exception | None = None
-        system, y, _ = steady
-        context = implicit_step(steady, shift, shift * y)
-        self._residual, self._size = system.residual(y, context), shift * (system.layout.norm(y) or 1)
-        engine.linearisation.form(y, context)
-        engine.linearisation.factorise()
-
-    def __call__(self, vector: Floats) -> Floats:
-        layout = self._engine.system.layout
-        if self._error is None:
-            try:
-                self._pause()
-                right = self._mass(vector)
-                step = self._engine.linearisation.solve(
-                    right, Accuracy(_LINEAR_TOLERANCE * layout.norm(right))
-                )
-            except (VemparError, LinearStall) as error:
-                self._error = error
-            else:
-                step[layout.spans.get("pressure", slice(0))] = 0
-                return step
-        return vector
-
-    def raise_any_error(self) -> None:
-        if self._error is not None:
-            raise self._error
-
-    def _mass(self, vector: Floats) -> Floats:
-        """The residual is affine in the past, and a large change of that loses no digits."""
-        system, y, _ = self._steady
-        factor = 1e6 * self._size / (system.layout.norm(vector) or 1)
-        context = implicit_step(self._steady, self._shift, self._shift * y - factor * vector)
-        return (system.residual(y, context) - self._residual) / factor
+    def log_gain(self, values: Complexes) -> Floats:
+        """log |p(θ)| at these λ. The roots that a library leaves out are the smallest, and count as zero."""
+        thetas = 1 / (self.shift - values)
+        roots = np.pad(self.roots, (0, 2 + len(self.heights) - len(self.roots)))
+        logs = np.log(np.abs(thetas[:, None] - roots)).sum(axis=1)
+        return logs - np.log(self.heights).sum() - math.log(self.size)
