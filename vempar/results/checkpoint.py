@@ -31,10 +31,12 @@ from vempar.parallel.exchange import blocks_in_order
 from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import Subdomain
 from vempar.problem.labels import TEMPERATURE
+from vempar.results.mode import mode_of, with_mode
 
 FORMAT_VERSION = 3
 FINISHED = "checkpoint.npz"
 RUNNING = "checkpoint-running.npz"
+_MODE = "mode.npy"
 _BLOCK = 1 << 20
 _NAMED = {"boundaries": "boundary", "interfaces": "interface", "regions": "region"}
 _RESULTS = ("cell_", "wall_", "history")
@@ -55,20 +57,23 @@ def write_checkpoint(
     """
     fields = fields_of(state.meaning)
     indices, owned = state.part.whole_indices(fields)
-    size, levels = Numbering(fields, state.part.whole_counts).size, [state.values, *past]
+    size, mode = Numbering(fields, state.part.whole_counts).size, mode_of(state)
+    vectors = {_level_name(level): values for level, values in enumerate([state.values, *past])}
+    if mode is not None:
+        vectors[_MODE] = mode
 
     def write(blocks: Iterator[Any]) -> None:
         assert mesh is not None
         names, mesh_arrays = _stored(mesh)
         header = {"format": FORMAT_VERSION, "meaning": asdict(state.meaning), "fields": _listed(fields)}
-        header |= {**names, "record": record}
+        header |= {**names, "record": record, "has_mode": mode is not None}
         members = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **mesh_arrays, **arrays}
         with write_errors(shown), zipfile.ZipFile(path, "w") as archive:
             for name, array in members.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
-            for level in range(len(levels)):
-                with archive.open(_level_name(level), "w", force_zip64=True) as member:
+            for name in vectors:
+                with archive.open(name, "w", force_zip64=True) as member:
                     np.lib.format.write_array_header_1_0(
                         member, {"descr": "<f8", "fortran_order": False, "shape": (size,)}
                     )
@@ -77,7 +82,9 @@ def write_checkpoint(
                         written += member.write(next(blocks).astype("<f8").tobytes()) // 8
 
     blocks = (
-        b for values in levels for b in blocks_in_order(state.comm, size, indices[owned], values[owned])
+        b
+        for values in vectors.values()
+        for b in blocks_in_order(state.comm, size, indices[owned], values[owned])
     )
     drain_on_root(state.comm, blocks, write)
 
@@ -108,28 +115,33 @@ class Checkpoint:
     record: dict[str, Any]
     mesh: Mesh | None
     arrays: dict[str, Any]
+    has_mode: bool = False
 
     def state(self, part: Subdomain) -> State:
         """The unknowns on a partition of the checkpoint's mesh."""
-        return State(self.comm, part, self.meaning, self.values(part, 0))
+        state = State(self.comm, part, self.meaning, self.values(part, 0))
+        return with_mode(state, self._vector(part, _MODE)) if self.has_mode else state
 
     def values(self, part: Subdomain, level: int) -> Floats:
         """The unknowns so many time steps back."""
+        return self._vector(part, _level_name(level))
+
+    def _vector(self, part: Subdomain, name: str) -> Floats:
         fields = fields_of(self.meaning)
         indices, _ = part.whole_indices(fields)
         values = np.empty(len(indices))
-        blocks = self._blocks(level)
+        blocks = self._blocks(name)
         for start in range(0, Numbering(fields, part.whole_counts).size, _BLOCK):
             block = from_root(self.comm, lambda: next(blocks))
             first, last = np.searchsorted(indices, [start, start + _BLOCK])
             values[first:last] = block[indices[first:last] - start]
         return values
 
-    def _blocks(self, level: int) -> Iterator[Floats]:
+    def _blocks(self, name: str) -> Iterator[Floats]:
         with (
             _damage(self.path),
             zipfile.ZipFile(self.path) as archive,
-            archive.open(_level_name(level)) as member,
+            archive.open(name) as member,
         ):
             _unknown_count(member)
             while chunk := member.read(8 * _BLOCK):
@@ -150,8 +162,10 @@ def open_checkpoint(comm: Comm, source: PathLike, *, prefer_running: bool) -> Ch
         )
 
     found = on_root(comm, read)
-    path, meaning, record = comm.bcast(found and (found.path, found.meaning, found.record))
-    return found or Checkpoint(comm, path, meaning, record, None, {})
+    path, meaning, record, has_mode = comm.bcast(
+        found and (found.path, found.meaning, found.record, found.has_mode)
+    )
+    return found or Checkpoint(comm, path, meaning, record, None, {}, has_mode)
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -202,14 +216,18 @@ def _read(comm: Comm, path: Path) -> Checkpoint:
             named |= {key: header.get(key, ()) for key in ("periodic", "warnings")}
             arcs = (array("arc_ends"), array("arcs")) if header["format"] > 1 else None
             mesh = Mesh(array("points"), array("offsets"), array("vertices"), arcs=arcs, **named)
-            for level in range(len(header["record"].get("clock", {}).get("times", [0]))):
-                with archive.open(_level_name(level)) as member:
+            levels, has_mode = (
+                len(header["record"].get("clock", {}).get("times", [0])),
+                bool(header.get("has_mode")),
+            )
+            for name in [*map(_level_name, range(levels)), *([_MODE] if has_mode else [])]:
+                with archive.open(name) as member:
                     if _unknown_count(member) != Numbering.of(mesh, fields_of(meaning)).size:
                         raise ValueError("its unknowns do not fit its mesh")
             results = {
                 name[:-4]: array(name[:-4]) for name in archive.namelist() if name.startswith(_RESULTS)
             }
-            return Checkpoint(comm, path, meaning, header["record"], mesh, results)
+            return Checkpoint(comm, path, meaning, header["record"], mesh, results, has_mode)
     raise InputError(
         f"the checkpoint {str(path)!r} has format version {header['format']!r}, and this vempar reads "
         f"versions 1 to {FORMAT_VERSION}. Upgrade vempar."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from vempar.mesh.locate import locate
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import together
 from vempar.problem.labels import TEMPERATURE
+from vempar.results.mode import mode_of, with_mode
 from vempar.results.stream import stream_constants
 
 COMPONENTS = {
@@ -68,6 +70,18 @@ class Fields:
         """The fields that this solution has. Where nothing flows, the flow's may be required, as zeros."""
         names = [name for name in COMPONENTS if name != "stream_function" or self._reading.conserves_mass]
         return [*(names if self.state.meaning.flows else ()), *self.state.meaning.scalars]
+
+    @cached_property
+    def mode(self) -> Fields | None:
+        """The fields of the leading mode, if the state has one. Collective."""
+        state, values = self.state, mode_of(self.state)
+        if values is None:
+            return None
+        return Fields(State(state.comm, state.part, state.meaning, values), self.mesh)
+
+    def add_mode(self, values: Floats) -> None:
+        self.state = with_mode(self.state, values)
+        vars(self).pop("mode", None)
 
     def release_spaces(self) -> None:
         """Let go of the local operators, which take many times the polynomials' memory."""

@@ -42,11 +42,13 @@ class Raster:
     Attributes:
         fields: (ny, nx, components) by name, with NaN outside the domain.
         fluid: (ny, nx) whether a pixel is in the domain, and not in a solid.
+        mode: like `fields`, those of the leading mode, if there is one.
     """
 
     view: View
     fields: dict[str, Floats]
     fluid: Bools
+    mode: dict[str, Floats] | None = None
 
 
 def pictures(
@@ -68,6 +70,12 @@ def pictures(
         )
         for view in views
     ]
+
+    if fields.mode is not None:
+        of_mode = [name for name in names if name in ("vorticity", *fields.state.meaning.scalars)]
+        for view, raster in zip(views, rasters, strict=True):
+            if sampled := sample(fields.mode, view, of_mode):
+                raster.mode = sampled.fields
 
     def draw() -> Iterator[Picture]:
         from vempar.results.drawing.page import save
@@ -113,8 +121,13 @@ def figures(
         frame, suffix = Frame(mesh, raster.view, notice, meaning.solids), raster.view.suffix
         ranks = arrays.get("cell_rank", np.zeros(mesh.n_cells, np.int64))
         yield f"mesh{suffix}", cells.partition_figure(frame, ranks)
-        for name, figure in fields.field_figures(frame, meaning, raster.fields, raster.fluid):
+        at_rest = summary.get("at_rest", False)
+        for name, figure in fields.field_figures(frame, meaning, raster.fields, raster.fluid, at_rest):
             yield name + suffix, figure
+        if raster.mode is not None:
+            leading = summary["stability"]["modes"][0]
+            for name, figure in fields.mode_figures(frame, meaning, raster.mode, raster.fluid, leading):
+                yield name + suffix, figure
         if "cell_indicator" in arrays:
             yield f"indicator{suffix}", cells.indicator_figure(frame, arrays["cell_indicator"])
     if all(raster.view.suffix for raster in rasters):

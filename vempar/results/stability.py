@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from vempar.arrays import Floats
+from vempar.results.fields import Fields
 
 UNCONVERGED = "no mode was seen to grow, but some that might did not converge"
 """The one doubt that is no warning, since nothing speaks against the flow."""
@@ -19,7 +19,7 @@ class Stability:
     values: the λ of the least stable modes, the fastest growing first. A mode goes as exp(λ t).
     errors: about how far the search may have left each from that of this mesh.
     neutral: how many more modes only move the flow along a direction in which nothing varies.
-    mode: the rank's unknowns of the first one's real part, about as large as the flow's own.
+    mode: the first one's real part, whose peak is as large as the flow, if it grows or was asked for.
     group: the fields that the first one was found in.
     place: where it is largest.
     was_followed: whether the run has sought a stable steady flow from an unstable one.
@@ -30,7 +30,7 @@ class Stability:
     errors: tuple[float, ...] = ()
     neutral: int = 0
     doubt: str = ""
-    mode: Floats | None = None
+    mode: Fields | None = None
     group: tuple[str, ...] = ()
     place: str = ""
     was_followed: bool = False

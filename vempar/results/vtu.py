@@ -25,6 +25,7 @@ class _Array(NamedTuple):
     field: str
     size: int = 1
     places: Sequence[int] = (0,)
+    of_mode: bool = False
 
 
 _ARRAYS = {
@@ -34,18 +35,26 @@ _ARRAYS = {
     "vorticity": _Array("vorticity"),
     "stream_function": _Array("stream_function"),
 }
+_NOT_OF_A_MODE = ("pressure", "pseudostress", "stream_function")
 
 
 def vtu_text(
     fields: Fields, cell_data: dict[str, Any], subdivide: int, *, stress: bool = True
 ) -> Iterator[str]:
     """The file's text on rank 0, which has `cell_data`. All ranks must run through it together."""
-    names = [name for name in (*_ARRAYS, *fields.state.meaning.scalars) if _array(name).field in fields.names]
-    if not stress and "pseudostress" in names:
-        names.remove("pseudostress")
-    fields.require([_array(name).field for name in names])
+    arrays = _ARRAYS | {name: _Array(name) for name in fields.state.meaning.scalars}
+    arrays = {name: array for name, array in arrays.items() if array.field in fields.names}
+    if not stress:
+        arrays.pop("pseudostress", None)
+    fields.require([array.field for array in arrays.values()])
+    if fields.mode is not None:
+        of_mode = [name for name in arrays if name not in _NOT_OF_A_MODE]
+        for name in of_mode:
+            arrays.setdefault(f"mode_{name}", arrays[name]._replace(of_mode=True))
     streams, text = (
-        _subdivided(fields, names, cell_data, subdivide) if subdivide else _polygons(fields, names, cell_data)
+        _subdivided(fields, arrays, cell_data, subdivide)
+        if subdivide
+        else _polygons(fields, arrays, cell_data)
     )
 
     def pieces() -> Iterator[str]:
@@ -58,37 +67,42 @@ def vtu_text(
     return pieces()
 
 
-def _array(name: str) -> _Array:
-    return _ARRAYS.get(name, _Array(name))
+def _sampled(fields: Fields, arrays: dict[str, _Array], cells: Ints, points: Floats) -> Floats:
+    """Like `Fields.on_cells`, for arrays of which the mode's come last."""
+    values = fields.on_cells(cells, points, [array.field for array in arrays.values() if not array.of_mode])
+    if fields.mode is None:
+        return values
+    of_mode = fields.mode.on_cells(cells, points, [array.field for array in arrays.values() if array.of_mode])
+    return np.concatenate([values, of_mode], axis=-1)
 
 
 def _polygons(
-    fields: Fields, names: list[str], cell_data: dict[str, Any]
+    fields: Fields, arrays: dict[str, _Array], cell_data: dict[str, Any]
 ) -> tuple[list[Iterator[Any]], Iterator[str]]:
     """At the points, the mean over the cells that meet there; on the cells, their means."""
-    state, sources = fields.state, [_array(name).field for name in names]
-    part, width = state.part, sum(len(_array(name).places) for name in names)
+    state = fields.state
+    part, width = state.part, sum(len(arrays[name].places) for name in arrays)
     sums, means = np.zeros((part.mesh.n_points, width)), np.zeros((part.mesh.n_cells, width))
     for batch in batches(part.mesh, state.meaning.degree):
         shares = fields.weights[batch.cells, None, None]
-        np.add.at(sums, batch.vertices, shares * fields.on_cells(batch.cells, batch.polygons, sources))
+        np.add.at(sums, batch.vertices, shares * _sampled(fields, arrays, batch.cells, batch.polygons))
         points, weights = polygon_rule(_triangles(batch.polygons), 2 * state.meaning.degree + 1)
-        means[batch.cells] = (weights[:, None] @ fields.on_cells(batch.cells, points, sources))[:, 0]
+        means[batch.cells] = (weights[:, None] @ _sampled(fields, arrays, batch.cells, points))[:, 0]
     meeting = np.bincount(
         part.mesh.vertices, fields.weights[cells_of_corners(part.mesh)], part.mesh.n_points
     )[:, None]
     n_points, _, n_cells = part.whole_counts
 
     def averaged(name: str) -> Iterator[Any]:
-        rows = np.hstack([_components(name, names, sums), meeting])
+        rows = np.hstack([_components(name, arrays, sums), meeting])
         for block in blocks_in_order(state.comm, n_points, part.ids[POINT], rows):
             yield None if block is None else block[:, :-1] / block[:, -1:]
 
     def by_cell(name: str) -> Iterator[Any]:
-        return blocks_in_order(state.comm, n_cells, part.cells, _components(name, names, means))
+        return blocks_in_order(state.comm, n_cells, part.cells, _components(name, arrays, means))
 
-    on_points = [Column(name, "Float64", n_points, _array(name).size, averaged(name)) for name in names]
-    on_cells = [Column(name, "Float64", n_cells, _array(name).size, by_cell(name)) for name in names]
+    on_points = [Column(name, "Float64", n_points, arrays[name].size, averaged(name)) for name in arrays]
+    on_cells = [Column(name, "Float64", n_cells, arrays[name].size, by_cell(name)) for name in arrays]
     streams = [column.blocks for column in on_points + on_cells]
     if fields.mesh is None:
         return streams, iter(())
@@ -98,7 +112,7 @@ def _polygons(
 
 
 def _subdivided(
-    fields: Fields, names: list[str], cell_data: dict[str, Any], parts: int
+    fields: Fields, arrays: dict[str, _Array], cell_data: dict[str, Any], parts: int
 ) -> tuple[list[Iterator[Any]], Iterator[str]]:
     """Each cell as small triangles with points of their own, so that the polynomials and their jumps show."""
     state = fields.state
@@ -113,14 +127,14 @@ def _subdivided(
     starts = state.comm.bcast(mesh and mesh.offsets - 2 * np.arange(mesh.n_cells + 1))
     ids, count = ranges(starts[part.cells], counts), int(starts[-1])
     points = lattice @ triangles
-    values = fields.on_cells(cells, points, [_array(name).field for name in names])
+    values = _sampled(fields, arrays, cells, points)
 
     def column(name: str, rows: Floats) -> Column:
         blocks = blocks_in_order(state.comm, count, ids, rows)
         return Column(name, "Float64", count * len(lattice), rows.shape[-1], blocks)
 
     coordinates = column("Points", np.pad(points, ((0, 0), (0, 0), (0, 1))))
-    on_points = [column(name, _components(name, names, values)) for name in names]
+    on_points = [column(name, _components(name, arrays, values)) for name in arrays]
     streams = [column.blocks for column in (coordinates, *on_points)]
     if mesh is None:
         return streams, iter(())
@@ -134,10 +148,10 @@ def _subdivided(
     return streams, grid_document(coordinates, topology, [], on_points, on_cells)
 
 
-def _components(name: str, names: list[str], values: Floats) -> Floats:
+def _components(name: str, arrays: dict[str, _Array], values: Floats) -> Floats:
     """One array, from the values of all that are named."""
-    _, size, places = _array(name)
-    first = sum(len(_array(other).places) for other in names[: names.index(name)])
+    names, size, places = list(arrays), arrays[name].size, arrays[name].places
+    first = sum(len(arrays[other].places) for other in names[: names.index(name)])
     result = np.zeros((*values.shape[:-1], size))
     result[..., places] = values[..., first : first + len(places)]
     return result

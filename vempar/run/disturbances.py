@@ -11,13 +11,14 @@ import numpy as np
 from vempar.arrays import Floats, Ints
 from vempar.assembly.state import State
 from vempar.domain.boundary import Boundary, Kind
-from vempar.domain.piecewise import on_cells
+from vempar.domain.piecewise import Piecewise, on_cells
 from vempar.elements.unknowns import POINT
 from vempar.errors import place
 from vempar.formulations import top_speed
 from vempar.parallel.comm import largest, together, total
 from vempar.parallel.numbering import Numbering
 from vempar.problem.equations import VELOCITY
+from vempar.problem.labels import SHEAR_RATE, SPEED, label_of
 from vempar.results.fields import Fields
 from vempar.results.transfer import interpolate
 from vempar.run.stage import Stage
@@ -45,7 +46,7 @@ class Disturbances:
         self._numbering = Numbering.of(state.part.mesh, stage.fields)
         physics = stage.problem.physics
         self.sizes = {name: self._range(name) for name in physics.scalars}
-        if VELOCITY in physics.equations:
+        if physics.flows:
             self._speed = top_speed(state)
             self.sizes[VELOCITY] = max(self._speed, self._diffusivity(VELOCITY) / stage.problem.width)
 
@@ -61,7 +62,15 @@ class Disturbances:
             resistance = _SLOWEST_DIFFUSION * self._diffusivity(VELOCITY) / width**2
             resistance += self._mean(VELOCITY, "drag") / self._problem.physics.density
             rates.append(min(math.sqrt(falling), falling / resistance))
-        return max(rates)
+        return max(*rates, *(self._reaction_rate(name) for name in group if name != VELOCITY), 0.0)
+
+    def on_cells(self, name: str, role: str) -> Floats:
+        """(cells,) the size of one of an equation's coefficients."""
+        coefficient = self._coefficient(name, role)
+        solution = self._variables if coefficient.variables else None
+        with together(self._state.comm):
+            samples = coefficient.sample(*self._centres, self._state.meaning.time, solution)
+        return np.linalg.norm(samples[:, 0], axis=1)
 
     def noise(self) -> Floats:
         """Unknowns without any pattern, which are the same on any number of ranks."""
@@ -92,7 +101,6 @@ class Disturbances:
         columns = np.column_stack([self._shares(values, group) for values in (mode, *self._rigid_motions)])
         gram = total(self._state.comm, columns.T @ columns)
         explained = gram[0, 1:] @ np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rcond=1e-10)[0]
-        # A flow that does not vary in some direction has only round-off for its motion that way.
         return bool(explained > 0.9 * gram[0, 0])
 
     @cached_property
@@ -101,7 +109,7 @@ class Disturbances:
 
     @cached_property
     def _rigid_motions(self) -> list[Floats]:
-        """How the unknowns change as the pattern moves along x, along y, and round the origin."""
+        """How the unknowns change as the pattern moves along x, along y, and round the middle."""
         step = 1e-6 * self._problem.width
         centre = self._problem.boundary.starts.mean(axis=0)
 
@@ -111,7 +119,6 @@ class Disturbances:
             still = self._fields.on_cells(cells, points, [source])
             return (moved @ turn.T if name == VELOCITY else moved) - still
 
-        self._fields.require([])
         motions = [*((step * axis, 0.0) for axis in np.eye(2)), (np.zeros(2), 1e-6)]
         return [
             interpolate(
@@ -141,9 +148,7 @@ class Disturbances:
             return 0.0
         shedding = _SHEDDING_REYNOLDS * self._diffusivity(VELOCITY) / self._speed
         length = min(self._problem.width, max(_smallest_body(self._problem.boundary), shedding))
-        mesh, fields = self._state.part.mesh, self._fields
-        gradients = fields.on_cells(np.arange(mesh.n_cells), fields.centres[:, None], ["gradient"])
-        shears = np.linalg.norm(gradients[:, 0], axis=1)
+        mesh, shears = self._state.part.mesh, self._variables[SHEAR_RATE][:, 0]
         first, second = total(self._state.comm, [mesh.areas @ shears, mesh.areas @ shears**2])
         passing = self._speed / length
         return max(passing, math.sqrt(passing * second / (first or 1)))
@@ -155,14 +160,32 @@ class Disturbances:
         return self._mean(name, "diffusivity") / self._mean(name, "capacity")
 
     def _mean(self, name: str, role: str) -> float:
-        problem, mesh = self._problem, self._state.part.mesh
-        with together(problem.comm):
-            coefficient = on_cells(problem.physics.equations[name], mesh)[role]
-            samples = coefficient.sample(np.arange(mesh.n_cells), mesh.centroids[:, None], None)
-        return (
-            float(total(problem.comm, mesh.areas @ np.linalg.norm(samples[:, 0], axis=1)))
-            / problem.boundary.area
-        )
+        integral = total(self._state.comm, self._state.part.mesh.areas @ self.on_cells(name, role))
+        return float(integral) / self._problem.boundary.area
+
+    def _reaction_rate(self, name: str) -> float:
+        """The largest rate at which a scalar's source changes with the scalar itself."""
+        source, symbol = self._coefficient(name, "source"), label_of(name).symbol
+        if symbol not in source.variables:
+            return 0.0
+        slopes = source.slopes(symbol, *self._centres, self._state.meaning.time, self._variables)[:, 0, 0]
+        return largest(self._state.comm, np.abs(slopes / self.on_cells(name, "capacity")).max(initial=0))
+
+    def _coefficient(self, name: str, role: str) -> Piecewise:
+        return on_cells(self._problem.physics.equations[name], self._state.part.mesh)[role]
+
+    @property
+    def _centres(self) -> tuple[Ints, Floats]:
+        mesh = self._state.part.mesh
+        return np.arange(mesh.n_cells), mesh.centroids[:, None]
+
+    @cached_property
+    def _variables(self) -> dict[str, Floats]:
+        """(cells, 1) what formulas in the solution may use, at the centres."""
+        fields, scalars = self._fields, self._problem.physics.scalars
+        found = {label_of(name).symbol: fields.on_cells(*self._centres, [name])[..., 0] for name in scalars}
+        u, v, xx, xy, yx, yy = np.moveaxis(fields.on_cells(*self._centres, ["u_high", "gradient"]), -1, 0)
+        return found | {SPEED: np.hypot(u, v), SHEAR_RATE: np.sqrt(2 * xx**2 + 2 * yy**2 + (xy + yx) ** 2)}
 
 
 def _smallest_body(boundary: Boundary) -> float:

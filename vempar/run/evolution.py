@@ -10,7 +10,7 @@ from time import perf_counter
 from typing import Any
 
 from vempar.arrays import Floats
-from vempar.assembly.state import State
+from vempar.assembly.state import Meaning, State
 from vempar.domain.reynolds import Reynolds
 from vempar.errors import ConvergenceError, InputError, counted
 from vempar.formulations import fields_of
@@ -25,7 +25,9 @@ from vempar.results.report import Report
 from vempar.results.result import Result
 from vempar.results.solution import Solution
 from vempar.run.evaluation import evaluate
+from vempar.run.given_start import StartedStage
 from vempar.run.job import Job
+from vempar.run.nudge import nudged
 from vempar.run.resumption import Past, past_of
 from vempar.run.stage import Stage
 from vempar.run.starts import initial_values, restored
@@ -67,9 +69,14 @@ def evolve(
         )
     guess = restored(checkpoint, stage) if checkpoint else None
     is_given = guess is None or (time.initial is not None and not resumed)
-    values = _initial(job, stage, time, guess) if guess is None or is_given else guess.values
+    if guess is None or is_given:
+        values, steady = _initial(job, stage, time, guess)
+    else:
+        values, steady = guess.values, _steady_meaning(job, checkpoint)
     if not (is_given or resumed):
         job.progress.say("start: the checkpoint's steady flow")
+    if steady is not None and report.stability is not False:
+        values = nudged(job, stage, values, steady)
     with job.progress.phase("setup"):
         evolution = stage.formulation.evolution(
             stage.problem, first_step(time) if time.step else time.end / 1000
@@ -102,21 +109,36 @@ def evolve(
 
 def _changed_data(old: dict[str, Any], new: dict[str, Any]) -> str:
     """The first section or number that shapes the flow and differs between two records, if they tell."""
-    differing = [
-        key for key in ("viscosity", "density", "convection") if old["options"][key] != new["options"][key]
-    ]
+    before, now = old.get("options", new["options"]), new["options"]
+    differing = [key for key in ("viscosity", "density", "convection") if before.get(key) != now[key]]
     cases = old["case"], new["case"]
     if all(isinstance(case, dict) for case in cases):
         differing += [key for key in _DATA_SECTIONS if cases[0].get(key) != cases[1].get(key)]
     return differing[0] if differing else ""
 
 
-def _initial(job: Job, stage: Stage, time: Time, guess: Guess | None) -> Floats:
+def _initial(job: Job, stage: Stage, time: Time, guess: Guess | None) -> tuple[Floats, Meaning | None]:
+    """The start's unknowns, and their meaning if they are a steady flow of this fluid."""
     if time.initial == STEADY:
         job.progress.say("start: the steady flow")
-        return solve_steady(job, stage, guess, aside=True).values
-    exact = stage.problem.physics.exact
-    return initial_values(stage, time.initial or (exact and exact.velocity))  # type: ignore[arg-type]
+        state = solve_steady(job, stage, guess, aside=True)
+        return state.values, state.meaning
+    physics = stage.problem.physics
+    values = initial_values(stage, time.initial or (physics.exact and physics.exact.velocity))  # type: ignore[arg-type]
+    if isinstance(stage, StartedStage):
+        given = stage.start.state.meaning
+        if (given.time, given.viscosity, given.inertia) == (None, physics.viscosity, physics.inertia):
+            return values, given
+    return values, None
+
+
+def _steady_meaning(job: Job, checkpoint: Checkpoint | None) -> Meaning | None:
+    """That of a checkpoint with a steady flow that may be unstable. New data would set it going anyway."""
+    if checkpoint is None or checkpoint.meaning.time is not None or checkpoint.meaning.load != 1:
+        return None
+    stable = checkpoint.record.get("summary", {}).get("stability", {}).get("stable")
+    is_in_doubt = stable is None and not _changed_data(checkpoint.record, job.described)
+    return checkpoint.meaning if stable is False or is_in_doubt else None
 
 
 class _Run:

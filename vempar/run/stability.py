@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.assembly.context import Solved
 from vempar.assembly.state import State
 from vempar.errors import ConvergenceError, InputError
+from vempar.formulations import fields_of
 from vempar.formulations.base import Formulation, Guess
+from vempar.results.fields import Fields
 from vempar.results.result import Result
 from vempar.results.stability import UNCONVERGED, Stability
-from vempar.run.disturbances import Disturbances
+from vempar.results.transfer import interpolate, located_samplers
 from vempar.run.job import Job
+from vempar.run.linearised import Linearised
 from vempar.run.request import Request
+from vempar.run.rest import is_at_rest
 from vempar.run.stage import Stage
 from vempar.run.steady import solve_steady
 from vempar.solvers.continuation import Tally
 from vempar.solvers.engines import SLEPC_MISSING, load_slepc
 from vempar.solvers.linearisation import LinearStall
 from vempar.solvers.relaxation import relax
-from vempar.solvers.spectrum import MOST_MODES, Mode, Search, Spectrum
+from vempar.solvers.spectrum import MOST_MODES, Spectrum
 
-# The mesh holds a pattern in place only weakly, so that its shift has a rate below this share of the flow's.
-_NEARLY_NEUTRAL = 0.02
 # The way to another branch starts this far along the mode, as a share of the flow.
 _PUSH = 0.1
 _MOST_BRANCHES = 4
@@ -67,12 +67,12 @@ def find_stability(job: Job, stage: Stage, state: State, *, thorough: bool = Fal
         return Stability(None, doubt=SLEPC_MISSING)
     job.progress.say("stability: finding the least stable modes")
     with job.progress.phase("stability"):
-        flow = _Linearised(stage, state)
+        flow = Linearised(stage, state)
         try:
             spectra = [flow.spectrum(job, index, thorough) for index in range(len(flow.steady))]
         except (ConvergenceError, LinearStall) as error:
             return Stability(None, doubt=f"the search for its modes failed: {str(error).rstrip('.')}")
-        return _verdict(flow, spectra)
+        return _verdict(flow, spectra, thorough)
 
 
 def stable_branch(
@@ -99,14 +99,16 @@ def stable_branch(
 
 
 def record_stability(result: Result, stability: Stability) -> None:
-    """Put the verdict and any warning in the summary. Call it once for a result."""
+    """Give a result the verdict, any warning and the leading mode, which may be of another mesh or degree."""
     result.summary["stability"] = stability.entry()
     result.summary["warnings"] += stability.warnings()
+    if stability.mode is not None:
+        result.fields.add_mode(_on_cells_of(result.fields.state, stability.mode))
 
 
 def examine(job: Job, request: Request, stage: Stage, state: State) -> tuple[State, Stability | None]:
     """As much of `find_stability` and `stable_branch` as the request asks for."""
-    if not (stage.formulation.evolves and wants_stability(request)):
+    if not stage.formulation.evolves or not (wants_stability(request) or _is_suspect(request, stage, state)):
         return state, None
     thorough = bool(request.report.stability)
     stability = find_stability(job, stage, state, thorough=thorough)
@@ -115,7 +117,20 @@ def examine(job: Job, request: Request, stage: Stage, state: State) -> tuple[Sta
     return state, stability
 
 
-def _verdict(flow: _Linearised, spectra: list[Spectrum]) -> Stability:
+def _on_cells_of(state: State, mode: Fields) -> Floats:
+    fields, part = fields_of(state.meaning), state.part
+    if mode.state.part is part and fields_of(mode.state.meaning) == fields:
+        return mode.state.values
+    return interpolate(part, fields, state.meaning.degree, located_samplers(mode, fields, part.mesh))
+
+
+def _is_suspect(request: Request, stage: Stage, state: State) -> bool:
+    """Rest is a solution however hard a fluid is heated from below, and Newton's method finds it."""
+    is_buoyant = any(equation.is_buoyant for equation in stage.problem.physics.equations.values())
+    return request.report.stability is None and is_buoyant and is_at_rest(stage, state, nearly=True)
+
+
+def _verdict(flow: Linearised, spectra: list[Spectrum], thorough: bool) -> Stability:
     """A later system's fields do not act on an earlier one's, so the modes of the whole are all theirs."""
     found = [(mode, index) for index, spectrum in enumerate(spectra) for mode in spectrum.modes]
     found = sorted(found, key=lambda each: -each[0].value.real)[:MOST_MODES]
@@ -123,9 +138,9 @@ def _verdict(flow: _Linearised, spectra: list[Spectrum]) -> Stability:
     stability = Stability(True, values, errors, sum(spectrum.neutral for spectrum in spectra))
     if found:
         leading, index = found[0]
-        real, imaginary = (flow.change(index, part) for part in (leading.vector.real, leading.vector.imag))
-        mode, place = flow.disturbances.normalised(real + 1j * imaginary)
-        stability = replace(stability, mode=mode, group=flow.groups[index], place=place)
+        if leading.grows or thorough:
+            mode, place = flow.mode(index, leading)
+            stability = replace(stability, mode=mode, group=flow.groups[index], place=place)
         if leading.grows:
             return replace(stability, stable=False)
         if leading.is_converged and leading.value.real > -leading.error:
@@ -138,48 +153,16 @@ def _verdict(flow: _Linearised, spectra: list[Spectrum]) -> Stability:
 def _followed(job: Job, stage: Stage, state: State, stability: Stability) -> State:
     assert stability.mode is not None
     with job.progress.phase("stability"):
-        flow = _Linearised(stage, state)
+        flow = Linearised(stage, state)
         index = flow.groups.index(stability.group)
-        parts = flow.evolution.parts(flow.evolution.vector(state.values + _PUSH * stability.mode, 0.0))
+        parts = flow.evolution.parts(
+            flow.evolution.vector(state.values + _PUSH * stability.mode.state.values, 0.0)
+        )
         start = flow.steady[index]._replace(y=parts[index])
         with job.engine_for(stage.formulation, start.system, Tally()) as engine:
-            # An implicit step of this length doubles the mode.
-            rate = 2 * stability.values[0].real
+            # An implicit step of this length triples the mode.
+            rate = 1.5 * stability.values[0].real
             parts[index] = relax(engine, start, rate, job.progress, job.heed_signals)
         values = flow.evolution.values(np.concatenate(parts), 0.0)
     del flow, start, engine  # before the next solve takes as much memory again
     return solve_steady(job, stage, Guess(values, [field.name for field in stage.fields], state.meaning))
-
-
-class _Linearised:
-    """A steady flow as the solution of each system of a step in time."""
-
-    def __init__(self, stage: Stage, state: State) -> None:
-        self._stage, self.groups = stage, stage.problem.physics.groups
-        self.disturbances = Disturbances(stage, state)
-        self._rates = [self.disturbances.rate(group) for group in self.groups]
-        self.evolution = evolution = stage.formulation.evolution(stage.problem, 1 / self._rates[0])
-        y = evolution.vector(state.values, 0.0)
-        context, self.steady = evolution.step(0.0, self._rates[0], self._rates[0] * y), []
-        for system, own in zip(evolution.systems, evolution.parts(y), strict=True):
-            self.steady.append(Solved(system, own, context))
-            context = evolution.after(self.steady[-1])
-
-    def spectrum(self, job: Job, index: int, thorough: bool) -> Spectrum:
-        steady, is_neutral = self.steady[index], partial(self._is_neutral, index)
-        with job.engine_for(self._stage.formulation, steady.system, Tally()) as engine:
-            search = Search(
-                engine, steady, self._rates[index], is_neutral, job.progress, job.heed_signals, thorough
-            )
-            return search.run(steady.system.vector(self.disturbances.noise()))
-
-    def change(self, index: int, vector: Floats) -> Floats:
-        """The change of the rank's unknowns that this change of one system's y makes."""
-        values = np.zeros_like(self.disturbances.noise())
-        self.steady[index].system.store(vector, values)
-        return values
-
-    def _is_neutral(self, index: int, mode: Mode) -> bool:
-        if mode.value.imag or abs(mode.value) > _NEARLY_NEUTRAL * self._rates[index]:
-            return False
-        return self.disturbances.is_a_shift(self.change(index, mode.vector.real), self.groups[index])

@@ -13,6 +13,7 @@ from vempar.assembly.system import System
 from vempar.errors import ConvergenceError, place
 from vempar.limits import LAMINAR_REYNOLDS
 from vempar.progress import Progress
+from vempar.solvers.drift import is_close, settle
 from vempar.solvers.engine import Engine
 from vempar.solvers.iteration import ROUND_OFF, Iteration, Outcome
 from vempar.solvers.settings import Solver
@@ -50,6 +51,7 @@ class Continuation:
         after_step: gets each new iterate, and whether it beats the last one saved.
         reynolds: that of the whole load, for messages; zero if it is not known.
         loads: those at which Newton's method has converged.
+        may_drift: whether a direction is periodic, so that a pattern may be free to slide along it.
     """
 
     engine: Engine
@@ -60,6 +62,7 @@ class Continuation:
     after_step: Callable[[Solved, bool], None]
     reynolds: float = 0.0
     loads: list[float] = field(default_factory=list)
+    may_drift: bool = False
 
     @property
     def system(self) -> System:
@@ -90,7 +93,7 @@ class Continuation:
             return self.stokes(y)
         if not load:
             return self.climb(self.stokes(), 0.0)
-        y, iteration = self._newton(y, load)
+        y, iteration = self._newton(y, load, is_guess=True)
         # The guess set the target, which must not be easier for having come from a faster flow.
         has_converged = iteration.outcome is Outcome.CONVERGED
         if has_converged and self.system.nonlinear_norm(y, self._at(load)) < iteration.scale / 10:
@@ -149,18 +152,36 @@ class Continuation:
                 "Set solver.continuation = true."
             )
 
-    def _newton(self, y: Floats, load: float) -> tuple[Floats, Iteration]:
+    def _newton(self, start: Floats, load: float, *, is_guess: bool = False) -> tuple[Floats, Iteration]:
         context, tolerance, share = self._at(load), self.settings.tolerance, "the whole load"
         if load != 1:
             tolerance = max(tolerance, _WAYPOINT_TOLERANCE)
             share = f"continuation: {100 * load:.3g} % of the load"
         self.progress.say(f"Re {load * self.reynolds:.4g} ({share})" if self.reynolds else share)
         y, iteration = self._iterate(
-            y, context, self.system.nonlinear_norm(y, context), tolerance, linear=False
+            start, context, self.system.nonlinear_norm(start, context), tolerance, linear=False
         )
+        if iteration.outcome is Outcome.STALLED and self.may_drift:
+            if is_close(iteration.norms[-1], iteration.scale):
+                y = self._settled(Solved(self.system, y, context), iteration)
+            elif is_guess:  # on the way up, a smaller step in the load is cheaper
+                y = self._settled(Solved(self.system, start, context), iteration)
         if iteration.outcome is Outcome.CONVERGED:
             self.loads.append(load)
         return y, iteration
+
+    def _settled(self, stalled: Solved, iteration: Iteration) -> Floats:
+        """The iteration has converged after all, if what held it up is a pattern's freedom to slide."""
+
+        def solve(y: Floats, context: Context) -> Floats | None:
+            y, step = self._iterate(y, context, iteration.scale, self.settings.tolerance, linear=False)
+            return y if step.outcome is Outcome.CONVERGED else None
+
+        self.progress.say(f"  {iteration.reason}; holding the pattern in place along the periodic direction")
+        if (y := settle(stalled, solve)) is None:
+            return stalled.y
+        iteration.outcome = Outcome.CONVERGED
+        return y
 
     def _iterate(
         self, y: Floats, context: Context, scale: float, tolerance: float, *, linear: bool

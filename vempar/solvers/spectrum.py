@@ -122,6 +122,7 @@ class Search:
             spectrum = Spectrum(modes, not (doubts or is_unstable), neutral)
             if not doubts and self.thorough and count < _COUNT_FOR_DIGITS:
                 doubts = [abs(mode.value) for mode in modes[:1] if not mode.is_converged]
+                doubts = [size for size in doubts if size < reach]
             is_slow = may_fall and bool(doubts) and max(doubts) < shift / _SHIFT_FALL[0]
             if is_slow or not doubts:
                 break

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 from vempar.case import read_case
+from vempar.cli.checked import stability_in_words, unchecked_in_words
 from vempar.cli.console import Console
 from vempar.cli.solving import case_overrides
 from vempar.cli.wording import in_words, warnings
@@ -34,6 +35,8 @@ def run(options: Namespace, console: Console) -> None:
         console.say("")
     physics = physics_of(case.flow)
     console.say(*in_words(summary, Figures(case.report, physics.scalars, physics.flows)))
+    for line in (*stability_in_words(summary, bool(case.report.stability)), *unchecked_in_words(summary)):
+        console.say(line)
     if options.output:
         console.say("", f"The results are in {options.output}")
     else:

@@ -99,6 +99,7 @@ def _solved(
 ) -> Floats:
     try:
         with solvers(system, context) as solver:
+            solver.may_drift = system.model.problem.boundary.twins is not None
             return solver.climb(solver.stokes(), 0.0) if start is None else solver.from_guess(start, load)
     except ConvergenceError as error:
         system.refuse_faulty_data(error.last.context if isinstance(error, Stall) else Context(load=0.0))

@@ -16,7 +16,7 @@ from scipy.ndimage import distance_transform_edt
 
 from vempar.arrays import Bools, Floats
 from vempar.assembly.state import Meaning
-from vempar.problem.labels import label_of
+from vempar.problem.labels import enters_solids, label_of
 from vempar.results.drawing import streamlines
 from vempar.results.drawing.frame import Frame, Panel, key_axes
 from vempar.results.drawing.page import full_digits
@@ -58,11 +58,16 @@ def symmetric(limits: ColourRange) -> ColourRange:
 
 
 def field_figures(
-    frame: Frame, meaning: Meaning, fields: Mapping[str, Floats], fluid: Bools
+    frame: Frame, meaning: Meaning, fields: Mapping[str, Floats], fluid: Bools, at_rest: bool = False
 ) -> Iterator[tuple[str, Figure]]:
-    """A named picture of each of the fields (ny, nx, components). `fluid` (ny, nx) is where there is flow."""
+    """A named picture of each of the fields (ny, nx, components). `fluid` (ny, nx) is where there is flow.
+
+    The velocity of a fluid that is `at_rest` is round-off, and is drawn as zero.
+    """
     if meaning.flows and fluid.any():
         flow = {name: np.where(fluid[..., None], values, np.nan) for name, values in fields.items()}
+        if at_rest:
+            flow |= {name: 0 * flow[name] for name in ("u_high", "vorticity")}
         yield from _flow_figures(FieldPainter(frame, fluid), frame, meaning, flow)
     for name in meaning.scalars:
         label = label_of(name)
@@ -77,6 +82,27 @@ def field_figures(
             yield label.picture, figure
 
 
+def mode_figures(
+    frame: Frame, meaning: Meaning, mode: Mapping[str, Floats], fluid: Bools, leading: Mapping[str, float]
+) -> Iterator[tuple[str, Figure]]:
+    """The leading mode's vorticity and scalars, unless they are zero. The first picture is "mode"."""
+    rates = f"growth {leading['growth']:.3g}"
+    if leading["frequency"]:
+        rates += f", frequency {leading['frequency']:.3g}"
+    shown = {"vorticity": ("vorticity", fluid)} if meaning.flows else {}
+    for name in meaning.scalars:
+        label = label_of(name)
+        shown[name] = label.noun, np.isfinite(mode[name][..., 0]) if label.enters_solids else fluid
+    shown = {name: each for name, each in shown.items() if mode[name][each[1]].any()}
+    for index, (name, (noun, inside)) in enumerate(shown.items()):
+        values = np.where(inside, mode[name][..., 0], np.nan)
+        title = f"Leading mode: {noun} ({rates})"
+        figure, [panel] = frame.page([title], show_solids=not enters_solids(name))
+        limits = ColourRange(-_largest(values), _largest(values))
+        FieldPainter(frame, inside).paint(panel, values, limits, COLOURS["vorticity"])
+        yield f"mode-{name}" if index else "mode", figure
+
+
 def _flow_figures(
     painter: FieldPainter, frame: Frame, meaning: Meaning, fields: Mapping[str, Floats]
 ) -> Iterator[tuple[str, Figure]]:
@@ -86,7 +112,7 @@ def _flow_figures(
     shear = fastest / frame.view.size.min()
     stress = meaning.viscosity * shear + meaning.inertia * fastest**2
 
-    figure, [panel] = frame.page(["Speed and streamlines"])
+    figure, [panel] = frame.page(["Speed and streamlines" if fastest else "Speed: the fluid is at rest"])
     painter.paint(panel, speed, ColourRange(0, fastest or 1), COLOURS["speed"])
     if fastest and "stream_function" in fields:
         streamlines.draw_contours(panel.axes, frame, fields["stream_function"][..., 0], velocity)
