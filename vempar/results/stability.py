@@ -22,7 +22,7 @@ class Stability:
     mode: the first one's real part, whose peak is as large as the flow, if it grows or was asked for.
     group: the fields that the first one was found in.
     place: where it is largest.
-    was_followed: whether the run has sought a stable steady flow from an unstable one.
+    was_followed: whether the run has sought another steady flow from this one, in vain.
     """
 
     stable: bool | None

@@ -96,6 +96,10 @@ class Disturbances:
         _, share, where = max(self._state.comm.allgather(peak), key=lambda each: each[0])
         return (mode / (share or 1)).real, where
 
+    def size_of(self, change: Floats) -> float:
+        """The largest share of its field's size that this change of the unknowns has at any vertex."""
+        return largest(self._state.comm, np.abs(self._shares(change, list(self.sizes))).max(initial=0))
+
     def is_a_shift(self, mode: Floats, group: Sequence[str]) -> bool:
         """Whether these unknowns are nearly the change that a rigid motion of the whole pattern makes."""
         columns = np.column_stack([self._shares(values, group) for values in (mode, *self._rigid_motions)])
@@ -197,4 +201,4 @@ def _smallest_body(boundary: Boundary) -> float:
     graph = sparse.csr_matrix((np.ones(len(walls)), boundary.corners[walls].T), (len(boundary.vertices),) * 2)
     labels = connected_components(graph, directed=False)[1][boundary.corners[walls, 0]]
     lengths = np.bincount(labels, boundary.lengths[walls])
-    return float(lengths[lengths > 0].min(initial=np.inf)) / math.pi
+    return float(min(lengths[lengths > 0], default=math.inf)) / math.pi

@@ -24,7 +24,7 @@ def is_at_rest(stage: Stage, state: State, *, nearly: bool = False) -> bool:
     """Whether its velocity is only round-off or, with `nearly`, the mesh's error. Collective."""
     problem, mesh, physics = stage.problem, state.part.mesh, stage.problem.physics
     numbering = Numbering.of(mesh, stage.fields)
-    if state.meaning.speed or "pressure" not in numbering.fields:
+    if state.meaning.speed or not physics.flows:
         return False
     means = state.values[numbering.indices("pressure", CELL, np.arange(mesh.n_cells))[:, 0, 0]]
     pressure = largest(state.comm, means.max(initial=-np.inf)) + largest(

@@ -11,15 +11,18 @@ from vempar.assembly.state import State
 from vempar.errors import ConvergenceError, InputError
 from vempar.formulations import fields_of
 from vempar.formulations.base import Formulation, Guess
+from vempar.parallel.numbering import Numbering
 from vempar.results.fields import Fields
 from vempar.results.result import Result
 from vempar.results.stability import UNCONVERGED, Stability
 from vempar.results.transfer import interpolate, located_samplers
+from vempar.run.disturbances import Disturbances
 from vempar.run.job import Job
 from vempar.run.linearised import Linearised
 from vempar.run.request import Request
 from vempar.run.rest import is_at_rest
 from vempar.run.stage import Stage
+from vempar.run.starts import first_guess
 from vempar.run.steady import solve_steady
 from vempar.solvers.continuation import Tally
 from vempar.solvers.engines import SLEPC_MISSING, load_slepc
@@ -30,6 +33,8 @@ from vempar.solvers.spectrum import MOST_MODES, Spectrum
 # The way to another branch starts this far along the mode, as a share of the flow.
 _PUSH = 0.1
 _MOST_BRANCHES = 4
+# Shares of the flow: a guess with a pattern differs from rest by more, and so do two flows.
+_PATTERN, _SAME_FLOW = 1e-3, 1e-5
 
 
 def vet_stability(request: Request, formulation: Formulation) -> None:
@@ -85,16 +90,13 @@ def stable_branch(
     for _ in range(_MOST_BRANCHES):
         if not stability.grows_steadily:
             break
+        assert stability.mode is not None
         job.progress.say(f"branch: {stability.growth_in_words()}; following it")
-        stability = replace(stability, was_followed=True)
-        try:
-            reached = _followed(job, stage, state, stability)
-        except ConvergenceError:
-            break
-        found = replace(find_stability(job, stage, reached, thorough=thorough), was_followed=True)
-        if found.grows_steadily and np.isclose(found.values[0], stability.values[0], rtol=1e-3, atol=0):
-            break
-        state, stability = reached, found
+        start = state.values + _PUSH * stability.mode.state.values
+        reached, stability = _next_flow(job, stage, state, stability, start, thorough)
+        if reached is state:
+            return state, replace(stability, was_followed=True)
+        state = reached
     return state, stability
 
 
@@ -112,6 +114,10 @@ def examine(job: Job, request: Request, stage: Stage, state: State) -> tuple[Sta
         return state, None
     thorough = bool(request.report.stability)
     stability = find_stability(job, stage, state, thorough=thorough)
+    may_leave = stability.grows_steadily and request.solver.branch != "first"
+    if may_leave and (start := _lost_guess(stage, state)) is not None:
+        job.progress.say("branch: Newton's method went from the guess to rest; following the guess in time")
+        state, stability = _next_flow(job, stage, state, stability, start, thorough)
     if wants_stable_branch(request):
         return stable_branch(job, stage, state, stability, thorough=thorough)
     return state, stability
@@ -150,14 +156,34 @@ def _verdict(flow: Linearised, spectra: list[Spectrum], thorough: bool) -> Stabi
     return replace(stability, stable=None, doubt=UNCONVERGED)
 
 
-def _followed(job: Job, stage: Stage, state: State, stability: Stability) -> State:
-    assert stability.mode is not None
+def _lost_guess(stage: Stage, state: State) -> Floats | None:
+    """The unknowns of the user's guess, if it has a pattern and yet the fluid has come out at rest."""
+    if not is_at_rest(stage, state, nearly=True) or (guess := first_guess(stage)) is None:
+        return None
+    values, numbering = state.values.copy(), Numbering.of(state.part.mesh, stage.fields)
+    for name in guess.known:
+        values[numbering.spans[name]] = guess.values[numbering.spans[name]]
+    return values if Disturbances(stage, state).size_of(values - state.values) > _PATTERN else None
+
+
+def _next_flow(
+    job: Job, stage: Stage, state: State, stability: Stability, start: Floats, thorough: bool
+) -> tuple[State, Stability]:
+    """The steady flow to which these unknowns lead, and its stability; or else the unstable one again."""
+    try:
+        reached = _followed(job, stage, state, stability, start)
+    except ConvergenceError:
+        return state, stability
+    if Disturbances(stage, state).size_of(reached.values - state.values) < _SAME_FLOW:
+        return state, stability
+    return reached, find_stability(job, stage, reached, thorough=thorough)
+
+
+def _followed(job: Job, stage: Stage, state: State, stability: Stability, values: Floats) -> State:
     with job.progress.phase("stability"):
         flow = Linearised(stage, state)
         index = flow.groups.index(stability.group)
-        parts = flow.evolution.parts(
-            flow.evolution.vector(state.values + _PUSH * stability.mode.state.values, 0.0)
-        )
+        parts = flow.evolution.parts(flow.evolution.vector(values, 0.0))
         start = flow.steady[index]._replace(y=parts[index])
         with job.engine_for(stage.formulation, start.system, Tally()) as engine:
             # An implicit step of this length triples the mode.

@@ -14,16 +14,16 @@ from vempar.assembly.context import Context, Solved
 from vempar.parallel.comm import total
 from vempar.solvers.implicit_step import step_context
 
-# The steps' rates, as shares of the nonlinear terms' own. The first are short enough for a rough start.
-_SHORT_STEPS, _LONG_STEPS = [1, 1, 0.3, 0.3, 0.1, 0.03], [0.01] * 6
-# A start whose residual is below this share of the nonlinear terms needs only the longest steps.
-_CLOSE = 1e-2
-# A drift has at most this share of those terms, and changes by less than that from one step to the next.
-_LARGEST_DRIFT, _STEADY_DRIFT = 2e-3, 0.02
-# A residual below this share is as good as none.
-_NO_DRIFT = 1e-9
+# The first step's rate, as a share of the nonlinear terms' own: from a rough start, and from a close one.
+_ROUGH_RATE, _CLOSE_RATE = 1.0, 0.03
+# The steps lengthen by this factor, and shorten by it when one fails.
+_RATE_CHANGE, _MOST_STEPS = 3, 20
+# Residuals, as shares of the nonlinear terms: that of a close start, the most that a drift has, and none.
+_CLOSE, _LARGEST_DRIFT, _NO_DRIFT = 2e-2, 5e-3, 1e-10
+# All but the drift has died out when a step changes the residual's norm by less than this share.
+_STEADY_DRIFT = 0.05
 # A shift keeps the solution's size, so it is orthogonal to the solution. This is the cosine allowed.
-_ORTHOGONAL = 0.05
+_ORTHOGONAL = 0.02
 
 
 def is_close(residual: float, scale: float) -> bool:
@@ -36,18 +36,25 @@ def settle(start: Solved, solve: Callable[[Floats, Context], Floats | None]) -> 
     norm, residual = system.layout.norm, system.residual(y, context)
     scale = system.nonlinear_norm(y, context)
     own_rate = scale / (norm(_mass(start, residual, 1.0)) or 1)
-    for share in _LONG_STEPS if is_close(norm(residual), scale) else _SHORT_STEPS + _LONG_STEPS:
-        rate, last, before = share * own_rate, residual, y
+    rate = own_rate * (_CLOSE_RATE if is_close(norm(residual), scale) else _ROUGH_RATE)
+    for _ in range(_MOST_STEPS):
         if (reached := solve(y, step_context(start, rate, rate * y))) is None:
-            return None
-        y, residual = reached, system.residual(reached, context)
-        if norm(residual) <= _NO_DRIFT * scale:
+            rate *= _RATE_CHANGE
+            continue
+        last, change, y = norm(residual), reached - y, reached
+        residual, scale = system.residual(y, context), system.nonlinear_norm(y, context)
+        left = norm(residual)
+        if left <= _NO_DRIFT * scale:
             return y
-        if norm(residual) <= _LARGEST_DRIFT * scale and norm(residual - last) <= _STEADY_DRIFT * norm(last):
-            # The residual is the mass operator times the drift. Just past a fold it is small too.
+        if left <= _LARGEST_DRIFT * scale and abs(left - last) <= _STEADY_DRIFT * last:
+            # The residual is the mass operator times the change. Just past a fold it is small too.
             mass = _mass(start._replace(y=y), residual, rate)
-            across, drift, size = total(system.comm, [residual @ y, residual @ (y - before), mass @ y])
-            return y if across**2 <= _ORTHOGONAL**2 * abs(drift * size) * rate else None
+            across, drift, size = total(system.comm, [residual @ y, residual @ change, mass @ y])
+            if across**2 <= _ORTHOGONAL**2 * abs(drift * size) * rate:
+                return y
+            rate /= _RATE_CHANGE
+        elif left < last and (rate > _CLOSE_RATE * own_rate or left < last / _RATE_CHANGE**2):
+            rate /= _RATE_CHANGE
     return None
 
 

@@ -16,7 +16,7 @@ _MOST_STEPS, _MOST_NEWTON_STEPS = 60, 6
 _STEP_TOLERANCE = 0.1
 # The steps shorten by this factor when one fails, and lengthen by it while the change slows.
 _RATE_CHANGE = 3
-# Newton's method can take over once a step moves the solution by this share of the way that it has come.
+# Newton's method can take over once the change has slowed to this share of its fastest.
 _SETTLED = 0.02
 
 
@@ -25,20 +25,19 @@ def relax(
 ) -> Floats:
     """Follow a disturbed solution until it has nearly settled. The first step is 1 / rate long."""
     system, y, _ = start
-    last_speed = 0.0
+    speeds = [0.0]
     for count in range(1, _MOST_STEPS + 1):
         pause()
         reached, iteration = _step(engine, start._replace(y=y), rate)
         if iteration.outcome is not Outcome.CONVERGED:
             rate *= _RATE_CHANGE
             continue
-        change, y = system.motion_norm(reached - y), reached
-        share = change / (system.motion_norm(y - start.y) or 1)
-        progress.say(f"  step {count:2d}  length {1 / rate:.3g}  change {share:.1e}")
-        is_slowing, last_speed = rate * change < last_speed, rate * change
-        if is_slowing:
-            if share < _SETTLED:
-                break
+        speeds.append(rate * system.motion_norm(reached - y))
+        y = reached
+        progress.say(f"  step {count:2d}  length {1 / rate:.3g}  rate of change {speeds[-1]:.3e}")
+        if speeds[-1] <= _SETTLED * max(speeds):
+            break
+        if speeds[-1] < speeds[-2]:
             rate /= _RATE_CHANGE
     return y
 

@@ -104,7 +104,8 @@ class Search:
         # Two steps remove what does not obey the constraints.
         start = step(step(noise))
         step.raise_any_error()
-        size = layout.norm(start)
+        if not (size := layout.norm(start)):  # the constraints leave nothing free
+            return Spectrum([], True, 0), None
         may_fall = shift > _LEAST_SHIFT * self.rate
         counts = _COUNTS if self.thorough else _COUNTS[:-1]
         for count in sorted({min(count, layout.whole_size - 1) for count in counts}):

@@ -1,0 +1,49 @@
+"""How stability shows: in the VTU, the pictures and the command's last lines."""
+
+import pickle
+
+import meshio
+import numpy as np
+import pytest
+from unstable import WAVENUMBER, free_layer
+
+import vempar
+from vempar import Report
+from vempar.cli import main
+
+
+@pytest.mark.parametrize("subdivide", [0, 1])
+def test_the_vtu_has_the_mode_of_the_closed_form(tmp_path, subdivide):
+    mesh, flow, growth = free_layer(800)
+    vempar.solve(mesh, flow, degree=3, report=Report(pictures=False, subdivide=subdivide), output=tmp_path)
+    grid = meshio.read(tmp_path / "solution.vtu")
+    x, y, _ = grid.points.T
+    pattern = np.cos(WAVENUMBER * x) * np.sin(np.pi * y)
+    temperature, rising = grid.point_data["mode_temperature"].ravel(), grid.point_data["mode_velocity"][:, 1]
+    size = temperature @ pattern / (pattern @ pattern)
+    assert temperature / size == pytest.approx(pattern, abs=1e-3)
+    assert rising / size / (growth + WAVENUMBER**2 + np.pi**2) == pytest.approx(pattern, abs=1e-3)
+
+
+def test_the_mode_survives_a_checkpoint_and_a_copy_and_is_drawn(tmp_path):
+    mesh, flow, _ = free_layer(800)
+    vempar.solve(mesh, flow, report=Report(pictures=False), output=tmp_path / "first")
+    copy = pickle.loads(pickle.dumps(vempar.load(tmp_path / "first")))
+    copy.write(tmp_path / "second")
+    first, second = (meshio.read(tmp_path / name / "solution.vtu").point_data for name in ("first", "second"))
+    assert second["mode_vorticity"] == pytest.approx(first["mode_vorticity"])
+    assert {"mode.png", "mode-temperature.png"} <= {path.name for path in (tmp_path / "second").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ([], ["Not checked: how accurate", "whether this steady flow is stable"], "The flow is stable"),
+        (["--stability"], ["Least stable modes", "The flow is stable", "Not checked: how"], "whether this"),
+        (["--check"], ["The flow is stable"], "Not checked"),
+    ],
+)
+def test_a_solve_ends_by_saying_what_was_checked(options, said, unsaid, capfd):
+    assert main(["solve", "cavity", "--mesh", "quads:4", *options]) == 0
+    out = capfd.readouterr().out
+    assert all(words in out for words in said) and unsaid not in out
