@@ -25,10 +25,14 @@ from vempar.parallel.comm import Comm, from_root, resolve
 from vempar.problem.flow import Flow, physics_of
 from vempar.problem.time import Time
 from vempar.problem.weights import Weights
+from vempar.results.figures import Figures
 from vempar.results.report import Report
 from vempar.results.solution import Solution
 from vempar.run import solve
+from vempar.run.request import default_degree
 from vempar.solvers.settings import Adapt, Solver
+
+_DEFAULT_ACCURACY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -125,6 +129,12 @@ def read_case(
     degree, weights, formulation = sections.make_scheme(tables.get("scheme", {}), scope)
     solver = sections.make_solver(tables.get("solver", {}), scope)
     curved = chosen(formulation, degree, weights, solver).curved
+    report = sections.make_report(tables.get("report", {}), scope)
+    if report.accuracy is None and solver.condense and _leaves_the_numerics(tables):
+        has_figures = Figures(report, physics_of(flow).scalars, physics_of(flow).flows)
+        report = replace(report, accuracy=_DEFAULT_ACCURACY if has_figures else None)
+    if report.accuracy and "degree" not in tables.get("scheme", {}):
+        degree = default_degree(report)
     if recipe.refine:
         # The new points of a refinement go on the curves.
         recipe = replace(recipe, shape_walls=partial(with_curves, physics=physics_of(flow), curved=curved))
@@ -135,7 +145,7 @@ def read_case(
         weights,
         solver,
         sections.make_adapt(tables.get("adapt", {}), scope),
-        sections.make_report(tables.get("report", {}), scope),
+        report,
         tables,
         formulation,
         sections.make_time(tables["time"], scope) if "time" in tables else None,
@@ -145,3 +155,14 @@ def read_case(
             unknown = unknown_name("constant", constant, own_constants)
             raise InputError(f"setting 'constants.{constant}' would change nothing: {unknown}")
     return case
+
+
+def _leaves_the_numerics(tables: Table) -> bool:
+    """Whether this is a steady case of shapes whose author has said nothing of the mesh or the scheme."""
+    sized = [tables.get("mesh", {}), *tables.get("shape", {}).values()]
+    has_sizes = any(table.keys() & {"size", "layers", "refine", "dual"} for table in sized)
+    return (
+        bool(tables.get("shape"))
+        and not has_sizes
+        and not tables.keys() & {"scheme", "adapt", "exact", "time"}
+    )

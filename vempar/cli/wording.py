@@ -35,7 +35,11 @@ def in_words(summary: dict[str, Any], figures: Figures) -> Iterator[str]:
         f"unknowns, {work}, {summary['seconds']['total']:.2f} s"
     )
     percent = float(f"{100 * summary['relative_estimate']:.2g}")
-    yield f"The estimated error is {percent:g} % of the solution's gradient."
+    if accuracy := summary.get("accuracy"):
+        reached, asked = accuracy["reached"], accuracy["asked"]
+        yield f"The figures are uncertain by at most {reached:.1e} of their sizes; {asked:g} was asked for."
+    else:
+        yield f"The estimated error is {percent:g} % of the solution's gradient."
     errors = summary.get("errors", {})
     yield from _table(
         ["Error", "of", "value"], [[e, error_meaning(e), f"{errors[e]:.4e}"] for e in errors], 2

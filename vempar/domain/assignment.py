@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints
-from vempar.domain.picking import misfits
+from vempar.domain.picking import kept_picks, misfits, picked_edges
 from vempar.errors import InputError, place, unknown_name
 from vempar.mesh.polygons import Mesh
 from vempar.problem import data
@@ -27,7 +27,9 @@ class Assignment:
         self._edges = np.flatnonzero(mesh.on_boundary)
         self._holder = np.full(mesh.n_edges, -1)
         self._holders: list[tuple[str, Condition]] = []
-        self.groups, self._warnings = dict(mesh.boundaries), list[str]()
+        kept = {key for name in physics.boundary for key in kept_picks(name)}
+        self.groups = {name: edges for name, edges in mesh.boundaries.items() if name not in kept}
+        self._warnings: list[str] = []
         self.joined: list[tuple[str, str]] = []
 
         for name, condition in self._conditions.items():
@@ -95,8 +97,7 @@ class Assignment:
 
     def _picked(self, name: str, test: data.Function) -> Ints:
         mesh, key = self._mesh, f"boundary.{name}.where"
-        midpoints = mesh.edge_midpoints[self._edges]
-        edges = self._edges[data.holds(key, test, midpoints)]
+        midpoints, edges = mesh.edge_midpoints[self._edges], picked_edges(mesh, name, test)
         if not len(edges):
             raise InputError(
                 f"{key!r} holds at the midpoint of no boundary edge; they span {span(midpoints)}. "

@@ -18,6 +18,7 @@ from vempar.problem.labels import TEMPERATURE, label_of, species_in
 from vempar.results.fields import Fields
 from vempar.results.measures import Measure
 from vempar.results.report import Report
+from vempar.results.sensitivities import Derivative, Scale, of_boundary, of_flow, of_own, of_probe
 
 Summary = dict[str, Any]
 
@@ -54,12 +55,29 @@ class Figure:
     Attributes:
         path: where it stands in the summary, and in the summary's `statistics` and `uncertainty`.
         quantity, place: what it is and where it is taken, which name its columns in the history.
+        scale: what an accuracy is relative to, from the flow's sizes and the figure's value.
+        derivative: that of each of its numbers, from those of the user's own figures.
     """
 
     path: tuple[Any, ...]
     quantity: str
     place: str
     measure: Callable[[Readings], Any]
+    scale: Scale
+    derivative: Derivative
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        kind = self.path[0]
+        if kind == "figures":
+            return f"the figure {self.place!r}"
+        if kind == "probes":
+            return f"the {' of '.join(self.path[2:])} at ({self.place.replace(' ', ', ')})"
+        if kind == "species_flows":
+            return f"the flow of {self.path[2]} through {self.place!r}"
+        link = "through" if kind in ("fluxes", "heat_flows") else "on"
+        return f"the {self.quantity.replace('_', ' ')} {link} {self.place!r}"
 
     @property
     def columns(self) -> list[str]:
@@ -79,22 +97,22 @@ class Figures(list[Figure]):
         self.probed = (_OF_THE_FLOW if flows else {}) | {s: label_of(s).probe for s in scalars}
         for kind, (quantity, value) in _OF_BOUNDARIES.items():
             for name in dict.fromkeys(getattr(report, kind)):
+                measure = partial(_on_boundary, value, name, report.centre)
                 self.append(
-                    Figure((kind, name), quantity, name, partial(_on_boundary, value, name, report.centre))
+                    Figure((kind, name), quantity, name, measure, *of_boundary(kind, name, report.centre))
                 )
         for name in dict.fromkeys(report.species_flows):
             for species in species_in(scalars):
-                measure = partial(_flow_of, species, name)
-                self.append(
-                    Figure(("species_flows", name, species), f"species_flow_{species}", name, measure)
-                )
+                path, measure = ("species_flows", name, species), partial(_flow_of, species, name)
+                self.append(Figure(path, f"species_flow_{species}", name, measure, *of_flow(species, name)))
         for name in report.figures:
-            self.append(Figure(("figures", name), "figure", name, partial(_own, name)))
+            self.append(Figure(("figures", name), "figure", name, partial(_own, name), *of_own(name)))
         for index, point in enumerate(report.probes):
             place = "{:.12g} {:.12g}".format(*point)
-            for field, path in self.probed.items():
+            for field, keys in self.probed.items():
+                measure = partial(_at_probe, field, index)
                 self.append(
-                    Figure(("probes", index, *path), "_".join(path), place, partial(_at_probe, field, index))
+                    Figure(("probes", index, *keys), "_".join(keys), place, measure, *of_probe(field, point))
                 )
 
     def shaped(self, entries: Iterable[Any]) -> Summary:

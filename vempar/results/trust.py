@@ -27,6 +27,12 @@ _MASS_LOSS = 0.005
 _NOTABLE_INFLOW = 1e-3
 # Below these shares of the pressure and of a scalar, a gradient is round-off.
 _AT_REST, _UNIFORM = 1e-10, 1e-8
+_COARSENESS = "the mesh is too coarse for this flow"
+
+
+def without_coarseness(warnings: list[str]) -> list[str]:
+    """Figures that have uncertainties tell better than the estimate whether the mesh is too coarse."""
+    return [warning for warning in warnings if not warning.startswith(_COARSENESS)]
 
 
 class Assessment:
@@ -34,6 +40,7 @@ class Assessment:
 
     Attributes:
         indicator: (cells,) η of this rank's cells, in the units of ‖σ‖.
+        cell_errors: by field, (cells,) the error of its gradient.
         estimate: √(Σ η²).
         relative: that over the size of μ ∇u, without the cells at a jump of the data, which no mesh resolves.
         warnings: sentences for the summary.
@@ -69,7 +76,11 @@ class Assessment:
 
     def finish(self, reynolds: float) -> None:
         comm, viscosity = self._problem.comm, self._problem.physics.viscosity
-        squares = {name: self._nearness**2 * values for name, values in self._estimator.finish().items()}
+        squares = self._estimator.finish()
+        self.cell_errors = {name: np.sqrt(values) for name, values in squares.items()}
+        if VELOCITY in squares:
+            self.cell_errors[VELOCITY] /= viscosity
+        squares = {name: self._nearness**2 * values for name, values in squares.items()}
         sizes = dict(zip(self._sizes, total(comm, list(self._sizes.values())), strict=True))
         size = viscosity**2 * sizes[VELOCITY] + _AT_REST**2 * sizes["pressure"]
         relative = squares[VELOCITY] / (size or 1) if self._is_driven else np.zeros(len(self._nearness))
@@ -103,7 +114,7 @@ class Assessment:
         if self.relative <= _TOO_COARSE:
             return []
         return [
-            f"the mesh is too coarse for this flow: the estimated error is {100 * self.relative:.0f} % of "
+            f"{_COARSENESS}: the estimated error is {100 * self.relative:.0f} % of "
             f"the solution's gradient, and largest near {self._worst_place}. Refine there, "
             "raise the degree, or use --adapt; --check shows what it does to each figure."
         ]

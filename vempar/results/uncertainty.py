@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from vempar.results.figures import Figure, Figures, Summary
+from vempar.results.sizes import Sizes
 
 # The factor between a figure's change and its uncertainty: its margin, its least and its largest value.
 _MARGIN, _SAFETY = 2.2, (2.5, 8.0)
@@ -14,6 +15,9 @@ _MARGIN, _SAFETY = 2.2, (2.5, 8.0)
 _OTHER_COMPONENT = 0.15
 # What the solver's tolerance and round-off leave, as a share of the figure.
 _FLOOR = 1e-11
+# A figure that is this uncertain calls for a warning, unless the solution is resolved to this estimate:
+# then the figure is only round-off, as in a fluid at rest.
+_TOO_UNCERTAIN, _RESOLVED = 0.05, 1e-3
 
 
 def uncertainty(figures: Figures, summary: Summary, finer: Summary) -> Summary:
@@ -37,14 +41,34 @@ def uncertainty(figures: Figures, summary: Summary, finer: Summary) -> Summary:
     found = figures.shaped(map(doubt, figures))
     if "statistics" in summary:
         found["statistics"] = figures.shaped(map(doubts_in_time, figures))
-    found["walls"] = {
-        name: {
-            "reversals": [
-                _nearest(point, finer["walls"][name]["reversals"], safety) for point in wall["reversals"]
-            ]
-        }
-        for name, wall in summary["walls"].items()
-    }
+    return found | {"walls": reversal_doubts(summary, finer, safety)}
+
+
+def coarseness(figures: Figures, sizes: Sizes, summary: Summary) -> list[str]:
+    """A warning that names the most uncertain figure, if the mesh is too coarse for it."""
+
+    def relative(figure: Figure) -> float:
+        values = [figure.of(summary)]
+        if "statistics" in summary:  # at the end of a swing it may pass through zero
+            values += [figure.of(summary["statistics"])[key] for key in ("min", "max")]
+        scale = max(figure.scale(sizes, value) for value in values if value is not None)
+        return float(np.linalg.norm(figure.of(summary["uncertainty"])) / (scale or np.inf))
+
+    worst = max(figures, key=relative)
+    if relative(worst) <= _TOO_UNCERTAIN or summary["relative_estimate"] <= _RESOLVED:
+        return []
+    percent, mend = 100 * relative(worst), "Refine it, or raise the degree"
+    if "statistics" not in summary and summary["formulation"] == "solenoidal":
+        mend = "Let --accuracy 1e-3 refine it"
+    return [f"the mesh is too coarse for {worst.name}, which is uncertain by {percent:.0f} %. {mend}."]
+
+
+def reversal_doubts(summary: Summary, other: Summary | None, safety: float = _SAFETY[0]) -> Summary:
+    """Those of the walls' reversal points, from the solve at another degree, if there is one."""
+    found = {}
+    for name, wall in summary["walls"].items():
+        others = other["walls"][name]["reversals"] if other else []
+        found[name] = {"reversals": [_nearest(point, others, safety) for point in wall["reversals"]]}
     return found
 
 

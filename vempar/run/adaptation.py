@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints
+from vempar.domain.picking import with_loose_picks_kept
 from vempar.domain.preparation import prepare
 from vempar.errors import InputError
 from vempar.formulations.base import Guess
@@ -93,7 +94,8 @@ def _refined(job: Job, settings: Adapt, stage: Stage, result: Result) -> tuple[M
         return None
     try:
         mesh, parents = refine_with_parents(
-            stage.mesh, doerfler(result.arrays["cell_indicator"], settings.fraction)
+            with_loose_picks_kept(stage.mesh, physics),
+            doerfler(result.arrays["cell_indicator"], settings.fraction),
         )
     except InputError as error:
         say(f"adaptation ends: {error}")

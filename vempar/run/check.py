@@ -9,7 +9,9 @@ from vempar.problem.time import Time
 from vempar.results.figures import Figures, Summary
 from vempar.results.report import Report
 from vempar.results.result import Result
-from vempar.results.uncertainty import uncertainty
+from vempar.results.sizes import Sizes
+from vempar.results.trust import without_coarseness
+from vempar.results.uncertainty import coarseness, uncertainty
 from vempar.run.evaluation import evaluate
 from vempar.run.evolution import evolve
 from vempar.run.job import Job
@@ -31,15 +33,21 @@ def check(job: Job, stage: Stage, result: Result, report: Report, time: Time | N
     how = " with shorter steps" if time else ""
     job.progress.say(f"check: solving again at degree {finer.problem.degree}{how}")
     try:
-        figures = _steady(job, finer, result, report) if time is None else _in_time(job, finer, report, time)
+        other = _steady(job, finer, result, report) if time is None else _in_time(job, finer, report, time)
     except ConvergenceError as error:
         summary["warnings"].append(
             f"the figures are doubtful, since the check at degree {finer.problem.degree} failed: {error}"
         )
         return
-    summary["uncertainty"] = uncertainty(
-        Figures(report, stage.problem.physics.scalars, stage.problem.physics.flows), summary, figures
-    )
+    figures = Figures(report, stage.problem.physics.scalars, stage.problem.physics.flows)
+    summary["uncertainty"] = uncertainty(figures, summary, other)
+    if figures:
+        sizes = Sizes(stage.problem, result.fields, report, summary["figures"])
+        summary["warnings"] = without_coarseness(summary["warnings"]) + coarseness(figures, sizes, summary)
+    note_facets(job, stage)
+
+
+def note_facets(job: Job, stage: Stage) -> None:
     for name in stage.problem.boundary.faceted():
         job.progress.say(
             f"note: {name!r} looks like a curve made of straight edges. The uncertainties hold for that "

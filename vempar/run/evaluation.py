@@ -45,7 +45,7 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
     entries |= {"estimate": assessment.estimate, "relative_estimate": assessment.relative, **figures}
     entries["warnings"] = stage.facts["warnings"] + assessment.warnings + gauges.warnings
     record = job.record() | {"totals": state.totals, "extents": extents(stage.problem.boundary)}
-    result = Result(fields, record, arrays, report)
+    result = Result(fields, record, arrays, report, cell_errors=assessment.cell_errors)
     result.summary.update(job.summary(converged=True) | entries)
     return result
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -89,6 +90,16 @@ class Job:
             result.stage_checkpoint(output, RUNNING)
         error.args = (f"{error} 'vempar plot {self.output}' draws {what}.",)
 
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """Write no progress lines meanwhile, but go on counting the seconds."""
+        loud, self.progress = self.progress, copy(self.progress)
+        vars(self.progress).update(say=_ignore, advance=_ignore, phase=loud.phase, seconds=loud.seconds)
+        try:
+            yield
+        finally:
+            self.progress = loud
+
     def heed_signals(self, save: Callable[[], None] | None = None) -> None:
         if name := self.stop.received(self.comm):
             if save is not None:
@@ -146,6 +157,10 @@ class Job:
         """Rank 0's seconds by phase, and each rank's peak memory."""
         seconds, memory = zip(*self.comm.allgather((self.progress.seconds(), _peak_memory_mb())), strict=True)
         return {"seconds": seconds[0], "peak_memory_mb": list(memory)}
+
+
+def _ignore(*_: object) -> None:
+    pass
 
 
 def _peak_memory_mb() -> float:

@@ -12,14 +12,26 @@ from vempar import checks
 from vempar.errors import InputError
 from vempar.formulations import chosen
 from vempar.formulations.base import Formulation
+from vempar.formulations.solenoidal import Solenoidal
 from vempar.limits import MAX_DEGREE
 from vempar.problem.equations import Physics
 from vempar.problem.flow import Flow, keys_in_use, physics_of
 from vempar.problem.time import Time
 from vempar.problem.weights import Weights
+from vempar.results.figures import Figures
 from vempar.results.report import Report
 from vempar.results.solution import Solution
 from vempar.solvers.settings import Adapt, Solver
+
+# Below this, a degree less needs far more cells for the same figures.
+_LEAST_HIGHER_DEGREE = 4
+
+
+def default_degree(report: Report | None) -> int:
+    """An accuracy is cheapest at a high degree, and the more digits it has the higher."""
+    if not isinstance(report, Report) or not report.accuracy:
+        return 1
+    return 4 + sum(report.accuracy < bound for bound in (3e-5, 3e-8))
 
 
 @dataclass(frozen=True)
@@ -44,11 +56,36 @@ class Request:
             raise InputError(
                 "'on_step' must be a function of a solution, in a run in time. Give both, or drop it."
             )
+        if self.report.accuracy:
+            self._vet_accuracy()
         if self.time and self.adapt and self.adapt.steps:
             raise InputError(
                 "a run in time keeps its mesh, so it cannot adapt. Adapt a steady run first, and start the "
                 "run in time from it with --restart."
             )
+
+    def _vet_accuracy(self) -> None:
+        asked = "--accuracy ('report.accuracy')"
+        if self.time:
+            raise InputError(
+                f"{asked} serves steady flows only. Drop it, and use --check for the uncertainties of a run "
+                "in time. That run can start on the mesh of a steady one, with --restart."
+            )
+        if chosen(self.formulation, self.degree, self.weights, self.solver) is not Solenoidal:
+            raise InputError(
+                f"{asked} needs the solenoidal formulation, and this run has the mixed one. Use "
+                "--formulation solenoidal with a degree of 1 or more, or use --adapt and --check."
+            )
+        if not Figures(self.report, self.physics.scalars, self.physics.flows):
+            raise InputError(
+                f"{asked} needs a figure to make accurate. Under [report], name forces, fluxes, pressures or "
+                'probes, as in forces = ["wall"].'
+            )
+
+    @property
+    def lower_degree(self) -> int:
+        """An accuracy compares this degree with the next, and reports `degree`."""
+        return self.degree - 1 if self.degree >= _LEAST_HIGHER_DEGREE else self.degree
 
     @cached_property
     def physics(self) -> Physics:
@@ -69,6 +106,7 @@ class Request:
         options = {
             "degree": self.degree,
             "formulation": self.formulation,
+            **({"accuracy": self.report.accuracy} if self.report.accuracy else {}),
             **fluid,
             **{key: part and asdict(part) for key, part in parts.items()},
             "time": self.time

@@ -89,6 +89,9 @@ def _vet_other_mesh(job: Job, formulation: Formulation, mesh: Mesh, checkpoint: 
     # Shapes in numbers say it all, but a file, or a mesh from Python, may have been changed on purpose.
     is_sure = before == now and "shape" in now and not _names_a_file(now["shape"]) and is_same_domain
     is_sure |= record["origin"] == job.unfitted
+    # An accuracy makes its own first mesh of the shapes, and any run may go on with the one that it chose.
+    has_accuracy = any("accuracy" in each.get("options", ()) for each in (record, job.described))
+    is_sure |= has_accuracy and is_same_domain and before == now
     if before and now:
         is_likely = before == now and (_similar_extent(mesh, saved) or _is_part_of(mesh, saved))
     else:

@@ -10,9 +10,10 @@ from typing import Any
 
 from vempar import checks
 from vempar.domain.preparation import prepare
+from vempar.domain.start import coarse_start
 from vempar.errors import ConvergenceError, InputError, Interrupted
 from vempar.files import PathLike
-from vempar.formulations.base import Formulation
+from vempar.formulations.base import Formulation, Guess
 from vempar.mesh.polygons import Mesh, altered
 from vempar.mesh.repair import require_one_piece
 from vempar.parallel.comm import from_root, on_root
@@ -24,6 +25,7 @@ from vempar.results.lock import locked
 from vempar.results.output import output_to
 from vempar.results.result import Result
 from vempar.results.solution import Solution
+from vempar.run.accuracy import to_accuracy
 from vempar.run.adaptation import adapt
 from vempar.run.check import check
 from vempar.run.evolution import evolve
@@ -107,7 +109,7 @@ def _checked_result(
         stage = started(job, request, set_stage(job.comm, request, formulation, mesh, job.progress), start)
         stage, result = _solve(job, request, stage, checkpoint)
         result.summary["warnings"] += warnings
-        if request.report.check:
+        if request.report.check and not request.report.accuracy:
             check(job, stage, result, request.report, request.time)
     except (ConvergenceError, Interrupted) as error:
         error.summary = job.summary(converged=False)
@@ -130,10 +132,18 @@ def _solve(job: Job, request: Request, stage: Stage, checkpoint: Checkpoint | No
     job.facts = dict(stage.facts)
     if request.time is not None:
         return stage, evolve(job, stage, request.time, request.report, checkpoint, request.on_step)
-    return adapt(job, request, stage, restored(checkpoint, stage) if checkpoint else None)
+
+    def start(first: Stage) -> Guess | None:
+        return restored(checkpoint, first) if checkpoint else None
+
+    if request.report.accuracy:
+        return stage, to_accuracy(job, request, stage, start)
+    return adapt(job, request, stage, start(stage))
 
 
 def _prepared(job: Job, source: MeshSource, request: Request, formulation: Formulation) -> Mesh:
+    if request.report.accuracy and source is not None:
+        source = coarse_start(source, request.physics)
     mesh = source() if callable(source) else source
     if not isinstance(mesh, Mesh):
         raise checks.refusal("mesh", "a mesh from vempar.mesh, such as vempar.mesh.read(path)", mesh)

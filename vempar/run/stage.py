@@ -19,6 +19,7 @@ from vempar.formulations import top_speed
 from vempar.formulations.base import Discretisation, Formulation
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import Comm, from_root
+from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import distribute
 from vempar.progress import Progress
 from vempar.results.report import vet_report
@@ -47,7 +48,12 @@ class Stage:
         return reynolds_of(problem.physics, problem.boundary, problem.boundary_data(time), speed)
 
     def at_degree(self, degree: int) -> Stage:
-        return replace(self, problem=replace(self.problem, degree=degree))
+        fields = self.formulation.fields(degree, self.problem.physics.scalars, self.problem.physics.flows)
+        unknowns = Numbering(
+            [each for each in fields if not each.derived], self.problem.part.whole_counts
+        ).size
+        facts = self.facts | {"degree": degree, "unknowns": unknowns}
+        return replace(self, problem=replace(self.problem, degree=degree), facts=facts)
 
 
 def set_stage(

@@ -38,6 +38,7 @@ class KrylovSolver:
         kind = kinds.get(options.chosen("pc_type") or method, Preconditioner)
         self.preconditioner = kind(self.ksp, system, options)
         self.pins, self.tolerated_drift = self.preconditioner.pins, self.preconditioner.tolerated_drift
+        self.transposes = kind is Direct
         options.progress.say(f"linear solver: {self.preconditioner.description}")
         options.default({"mat_type": "aij", "ksp_type": "fgmres"})
         options.orthogonalise_twice()

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from vempar.arrays import Floats
+from vempar.arrays import Floats, transpose
 from vempar.assembly.condensation import Condensation
 from vempar.assembly.context import Context
 from vempar.assembly.system import Entries, System
@@ -34,10 +34,12 @@ class SparseSolver(Protocol):
 
     Attributes:
         pins: whether it needs a regular matrix.
+        transposes: whether it can solve with the transpose of its matrix.
         tolerated_drift: the relative change of the convecting velocity that calls for no new factors.
     """
 
     pins: bool
+    transposes: bool
     tolerated_drift: float
 
     def fill(self, entries: Iterable[Entries]) -> None: ...
@@ -60,16 +62,30 @@ class Linearisation:
         self._system, self._solver, self._progress = system, solver, progress
         self._context: Context | None = None
         self._condensations: list[Condensation] = []
-        self._has_factors = self._is_frozen = False
+        self._has_factors = self._is_frozen = self._is_transposed = False
         self._fresh_steps = self._wasted_steps = 0
         # The convecting velocity in the matrix, and in its factors.
         self._wind = self._factored_wind = np.full(2 * system.layout.part.mesh.n_cells, np.nan)
 
-    def form(self, y: Floats, context: Context) -> None:
-        """Become the Jacobian at y."""
+    @property
+    def context(self) -> Context | None:
+        """That of the last Jacobian, if one has been formed."""
+        return self._context
+
+    @property
+    def transposes(self) -> bool:
+        """Whether a matrix that is not `transposed` serves transposed solves too."""
+        return self._solver.transposes
+
+    def form(self, y: Floats, context: Context, *, transposed: bool = False) -> None:
+        """Become the Jacobian at y.
+
+        A `transposed` matrix serves transposed solves alone, and needs no preconditioner that can transpose.
+        It must be the engine's first, since a preconditioner may keep parts of that.
+        """
         if context == self._context and not (self._system.nonlinear and context.load):
             return
-        self._context, self._has_factors = context, False
+        self._context, self._has_factors, self._is_transposed = context, False, transposed
         if self._solver.tolerated_drift:
             self._wind = context.load * self._system.nonlinear * self._system.mean_velocities(y).ravel()
         with self._progress.phase("assembly"):
@@ -98,12 +114,13 @@ class Linearisation:
     def solve(self, right: Floats, accuracy: Accuracy, *, transposed: bool = False) -> Floats:
         system, solver, kept = self._system, self._solver, self._system.layout.size
         reduced = right[:kept] - self._carried(system.z_parts(right), transposed)
+        flipped = transposed != self._is_transposed
         # A frozen Jacobian is to serve many solves, so it gets factors of its own at once.
-        x = None if self._is_frozen else solver.attempt(reduced, accuracy, transposed)
+        x = None if self._is_frozen else solver.attempt(reduced, accuracy, flipped)
         if x is None:
             if self._needs_factors():
                 self.factorise()
-            x = solver.solve(reduced, accuracy, transposed)
+            x = solver.solve(reduced, accuracy, flipped)
         parts = zip(self._condensations, system.split(np.concatenate([x, right[kept:]])), strict=True)
         z = (each.recovered(in_z, own, transposed=transposed) for each, (_, own, in_z) in parts)
         return np.concatenate([x, *z], axis=None)
@@ -140,9 +157,11 @@ class Linearisation:
             self._condensations.append(jacobian.condensation)
             if jacobian.compliance is not None:
                 compliance[block.slots] = jacobian.compliance
-            yield layout.used[block.slots], layout.used[block.slots], jacobian.matrix
+            matrix = transpose(jacobian.matrix) if self._is_transposed else jacobian.matrix
+            yield layout.used[block.slots], layout.used[block.slots], matrix
         self._compliance = layout.exchange.add(compliance) if "pressure" in layout.spans else None
-        yield from system.border()
+        for rows, columns, values in system.border():
+            yield (columns, rows, transpose(values)) if self._is_transposed else (rows, columns, values)
         if self._solver.pins:
             # The equations are consistent, so a one on the diagonal only picks the step that leaves it alone.
             run = system.floating[:, None] // layout.block_size * layout.block_size + np.arange(

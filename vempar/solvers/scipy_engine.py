@@ -64,7 +64,7 @@ class ScipyEngine(Engine):
 class SuperLU:
     """A `SparseSolver` that factorises every matrix."""
 
-    pins, tolerated_drift = True, 0.0
+    pins, transposes, tolerated_drift = True, True, 0.0
 
     def __init__(self, size: int, progress: Progress, counts: list[int]) -> None:
         self._size, self._progress, self._counts = size, progress, counts

@@ -30,6 +30,9 @@ class Terms(NamedTuple):
 
 
 class SolenoidalBlock(Block):
+    boundary_jacobian: Floats
+    """(t, N, N) the last one on the contact's cells, before the constraints: the slope of the reactions."""
+
     def __init__(
         self,
         batch: int,
@@ -98,6 +101,7 @@ class SolenoidalBlock(Block):
         jacobian = own.jacobian(self._equations(own.jets(self.physical(x, z), slopes=True), context))
         compliance = self._compliance(jacobian) if own.has_flow else None
         if self._constraints:
+            self.boundary_jacobian = jacobian[self.contact.cells]
             self._constraints.change_jacobian(jacobian)
         jacobian *= np.einsum("ni,nj->nij", 1 / self._scale, 1 / self._scale)
         return CellJacobian(*Condensation.of(jacobian, own.kept), compliance)
