@@ -18,5 +18,7 @@ dependencies:
   - openmpi
   - petsc=*=*real*
   - petsc4py>=3.18
+  - slepc=*=*real*
+  - slepc4py>=3.18
   - pymetis>=2025.2
   - pip

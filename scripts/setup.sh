@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: setup.sh [EXTRA]
-# Leave .venv with PETSc, vempar and that extra of pyproject.toml. It does nothing if they are there.
+# Leave .venv with PETSc, SLEPc, vempar and that extra of pyproject.toml. It does nothing if they are there.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -54,6 +54,7 @@ if [[ $(cat "$stamp" 2>/dev/null) != "$wanted" ]] || ! found 2>/dev/null; then
     else
         renew
     fi
+    bash scripts/add-slepc.sh
     echo "$wanted" | tee "$stamp" >.venv/ready
 fi
 command -v mpirun >/dev/null || fail "mpirun is not on PATH. Activate or load the MPI that petsc4py was built with."

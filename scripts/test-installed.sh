@@ -56,7 +56,8 @@ test_conda() {
 
     inside+=(env PYTHONWARNINGS=error)
     "${inside[@]}" python "${pytest[@]}" -m "" \
-        "$tests/test_docs.py::test_a_walkthrough_gives_its_figures_on_two_ranks" "$tests/solvers/test_petsc.py" "$@"
+        "$tests/test_docs.py::test_a_walkthrough_gives_its_figures_on_two_ranks" "$tests/solvers/test_petsc.py" \
+        "$tests/stability/test_modes.py::test_a_layer_between_slip_walls_grows_as_rayleigh_found" "$@"
     MPIEXEC_TIMEOUT=240 "${inside[@]}" bash "$checkout/scripts/mpirun.sh" -n 2 \
         python "${pytest[@]}" --color=no --only-mpi "$tests/parallel"
 }

@@ -98,3 +98,16 @@ def test_the_active_environment_lends_its_petsc_and_damage_is_mended(checkout):
     code = "import petsc4py.PETSc, vempar; print(vempar.__file__)"
     found = subprocess.check_output([checkout / ".venv/bin/python", "-Ic", code], env=ENVIRONMENT, text=True)
     assert found.startswith(str(checkout / "vempar"))
+
+
+@pytest.mark.parametrize(
+    ("petsc", "asks"), [("/usr/lib/petscdir/x/petsc4py", True), ("/opt/own/petsc4py", False)]
+)
+def test_slepc_is_asked_of_the_distribution_only_for_its_own_petsc_and_may_stay_missing(
+    checkout, petsc, asks
+):
+    (checkout / ".venv").mkdir()
+    commands(checkout / ".venv/bin", python=f'case "$2" in *SLEPc*) exit 1;; *) echo {petsc};; esac')
+    done = run(checkout, commands(checkout / "bin", **DEBIAN, id="echo 0"), "add-slepc.sh")
+    assert done.returncode == 0 and "going on without slepc4py" in done.stderr
+    assert ("install -y --no-install-recommends python3-slepc4py-real" in done.stderr) == asks

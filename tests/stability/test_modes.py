@@ -133,5 +133,4 @@ def test_the_cavity_is_stable_until_about_re_8018(reynolds, stable):
         graded(24, None, (0, 1, 0, 1)), cavity(reynolds), degree=3, report=STABILITY
     ).summary
     assert summary["stability"]["stable"] is stable
-    print(summary["stability"], summary["seconds"])
     assert stable or summary["stability"]["modes"][0]["frequency"] == pytest.approx(0.45, abs=0.01)

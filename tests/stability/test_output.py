@@ -1,10 +1,12 @@
 """How stability shows: in the VTU, the pictures and the command's last lines."""
 
+import json
 import pickle
 
 import meshio
 import numpy as np
 import pytest
+from support import needs_petsc
 from unstable import WAVENUMBER, free_layer
 
 import vempar
@@ -47,3 +49,14 @@ def test_a_solve_ends_by_saying_what_was_checked(options, said, unsaid, capfd):
     assert main(["solve", "cavity", "--mesh", "quads:4", *options]) == 0
     out = capfd.readouterr().out
     assert all(words in out for words in said) and unsaid not in out
+
+
+@needs_petsc
+@pytest.mark.parametrize("is_there", [True, False])
+def test_info_tells_of_slepc(is_there, monkeypatch, capfd):
+    if not is_there:
+        monkeypatch.setattr("vempar.cli.commands.info.load_slepc", lambda: None)
+    assert main(["info", "--json"]) == 0
+    report = json.loads(capfd.readouterr().out)
+    assert any("slepc4py does not load" in problem for problem in report["problems"]) != is_there
+    assert "slepc4py" in report["versions"] or not is_there

@@ -13,7 +13,7 @@ from typing import Any
 from vempar.cli.console import Console, aligned
 from vempar.errors import InputError
 from vempar.parallel.launch import launch
-from vempar.solvers.engines import load_petsc, versions
+from vempar.solvers.engines import load_petsc, load_slepc, versions
 
 _PACKAGES = {
     "direct_solvers": (
@@ -65,6 +65,7 @@ def _petsc() -> dict[str, Any] | None:
         return None
     found = {use: list(filter(petsc.Sys.hasExternalPackage, names)) for use, names in _PACKAGES.items()}
     found["multigrid"].append("gamg")
+    found["eigensolvers"] = ["slepc"] if load_slepc() else []
     return {"indices": petsc.IntType.__name__, **found}
 
 
@@ -110,6 +111,11 @@ def problems(report: dict[str, Any], petsc_failure: str | None = None) -> Iterat
         return
     if not set(petsc["direct_solvers"]) & set(_PARALLEL_LU):
         yield "this PETSc has no parallel LU. On several ranks use --solver fieldsplit, or add MUMPS."
+    if not petsc.get("eigensolvers"):
+        yield (
+            "slepc4py does not load, so only the SciPy engine can test a flow's stability. Install the one "
+            f"that matches petsc4py: {_INSTALL}"
+        )
     if "hypre" not in petsc["multigrid"]:
         yield "this PETSc has no hypre, so the field split uses GAMG. Add hypre for BoomerAMG."
 
