@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -188,6 +189,14 @@ def test_the_box_on_a_finer_mesh(onsets):
 def test_the_expansion(onsets, fineness):
     found = onsets(EXPANSION, f"--over constants.Re=39,42 --degree 2 --set constants.fineness={fineness}")
     assert found["onsets"] == pytest.approx([40.45], rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_expansion_keeps_its_branch_with_no_numerical_settings(onsets):
+    case = re.sub(r"(?m)^size = .*", "", EXPANSION) + '[report]\npressures = ["feed_left"]\n'
+    found = onsets(case, "--over constants.Re=35,45")
+    assert [run["stability"]["stable"] for run in found["runs"]] == [True, False]
+    assert found["onsets"] == pytest.approx([40.45], rel=0.01) and "accuracy" in found["runs"][0]
 
 
 @pytest.mark.slow

@@ -156,6 +156,14 @@ def test_a_species(vempar):
     assert found.figures["concentration_dye[1 0.5]"] == pytest.approx([1, 2])
 
 
+@pytest.mark.parametrize(("key", "is_handed_on"), [("fluid.viscosity", True), ("constants.H", False)])
+def test_an_accuracy_goes_on_with_the_last_mesh_if_the_geometry_is_the_same(vempar, key, is_handed_on):
+    plug = ['boundary.left.velocity=["y**2 * (H - y)**8 * 400", 0]', "report.accuracy=1e-3"]
+    first, second = sweep("channel.toml", key, [1, 1.001], plug).runs
+    assert first["cells"] > 9 and second["accuracy"]["reached"] <= 1e-3
+    assert second["adaptation"][0]["cells"] == (first["cells"] if is_handed_on else 9)
+
+
 def test_values_that_are_no_numbers(vempar):
     out = vempar("sweep channel.toml --over mesh.source=quads:2,voronoi:9 --quiet --output out").out
     assert [line.split()[:2] for line in out.splitlines()[1:3]] == [["quads:2", "12"], ["voronoi:9", "12"]]

@@ -20,6 +20,7 @@ from vempar.case.sweeps.folder import (
     remove_running,
     write_sweep,
 )
+from vempar.case.sweeps.meshes import on_mesh_of
 from vempar.case.sweeps.table import Sweep, columns_of, record_of
 from vempar.case.sweeps.values import as_number, as_toml, as_words, listed
 from vempar.case.sweeps.watch import Watch
@@ -35,6 +36,9 @@ from vempar.results.figures import Figures, Summary
 from vempar.results.lock import locked
 from vempar.results.solution import Solution, load
 from vempar.run.given_start import OtherDomain
+
+# A mesh that an accuracy chose is handed on to a value within this factor, until it has grown by this one.
+_NEAR, _MOST_GROWTH = 2, 4
 
 
 def sweep(
@@ -120,6 +124,9 @@ class _Loop:
         self._watch = Watch(key, case_at, self._solve, self._say)
         self._runs: list[Summary] = []
         self._failures: dict[str, Summary] = {}
+        # The last value that converged, and the cells of the last run that began on the case's own mesh.
+        self._last_value: float | None = None
+        self._fresh_cells = 0
         # The folder of the sweep that this one goes on with, and that of the solve which it began from.
         self._restart: Path | None = None
         self._origin: str | None = None
@@ -159,10 +166,10 @@ class _Loop:
     def _add_run(self, index: int, start: Solution | None) -> Solution | None:
         name, value, case = self._names[index], self._values[index], self._cases[index]
         self._say(f"[{index + 1}/{len(self._values)}] {self._key} = {as_words(value)}")
-        solution = None
+        solution, handed_on = None, start and self._with_last_mesh(case, as_number(value), start)
         if not is_of(self._failures.get(name, {}), case.tables):
             try:
-                solution = self._solution(name, case, start)
+                solution = self._solution(name, handed_on or case, start)
             except (ConvergenceError, InputError) as error:
                 failure = {"converged": False, "error": str(error), "status": error.exit_status}
                 self._failures[name] = (error.summary or {}) | failure | {"case": case.tables}
@@ -171,8 +178,16 @@ class _Loop:
         if solution is None:
             self._say(f"failed: {self._failures[name]['error']}")
         else:
-            self._watch.add(as_number(value), case, solution)
+            self._last_value = as_number(value)
+            if not handed_on:
+                self._fresh_cells = solution.summary["cells"]
+            self._watch.add(self._last_value, case, solution)
         return solution
+
+    def _with_last_mesh(self, case: Case, value: float | None, last: Solution) -> Case | None:
+        is_near = bool(value and self._last_value and 1 / _NEAR <= value / self._last_value <= _NEAR)
+        is_lean = last.summary["cells"] <= _MOST_GROWTH * self._fresh_cells
+        return on_mesh_of(case, last) if is_lean and (is_near or case.report.stability) else None
 
     def _solution(self, name: str, case: Case, start: Solution | None) -> Solution:
         comm, output, checkpoint = self._comm, self._output and self._output / name, None

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from vempar.case.definition import Case
+from vempar.case.sweeps.meshes import on_mesh_of
 from vempar.case.sweeps.onsets import FOUR_DIGITS, Point, find_onset
 from vempar.errors import ConvergenceError, InputError
 from vempar.results.figures import Summary
@@ -51,8 +52,9 @@ class Watch:
             return
         mark = f"{zlib.crc32(json.dumps([case.tables, last.value, last.growth, growth]).encode()):08x}"
         if mark not in self.searches:
-            # Each value of a run to an accuracy has its own mesh, so that more digits would be noise.
-            tolerance = max(FOUR_DIGITS, run.get("accuracy", {}).get("asked", 0) / 3)
+            # If each trial has a mesh of its own, more digits than the accuracy's would be noise.
+            has_own_meshes = on_mesh_of(case, last.solution) is None
+            tolerance = max(FOUR_DIGITS, (case.report.accuracy or 0) / 3 if has_own_meshes else 0)
             if last.grows != point.grows:
                 self.searches[mark] = self._between(last, point, tolerance)
             elif (
@@ -105,12 +107,7 @@ class Watch:
 
     def _trial(self, value: float, start: Point) -> Point | None:
         try:
-            case = self._case_at(value)
-            solver = replace(case.solver, branch="first")
-            is_short = start.solution is not None and abs(value - start.value) < _SHORT_STEP * abs(value)
-            if is_short and not case.report.accuracy:
-                solver = replace(solver, continuation=False)
-            case = replace(case, solver=solver, report=replace(case.report, check=False))
+            case = self._trial_case(value, start)
             growth = _growth((solution := self._solve(case, start.solution)).summary)
         except (ConvergenceError, InputError) as error:
             reason = "no convergence" if isinstance(error, ConvergenceError) else error
@@ -120,6 +117,18 @@ class Watch:
             return None
         self._say(f"  {self._key} = {value:<12.7g} growth {growth:10.3e}")
         return Point(value, growth, solution)
+
+    def _trial_case(self, value: float, start: Point) -> Case:
+        assert self._last is not None
+        case = self._case_at(value)
+        solver, report = replace(case.solver, branch="first"), replace(case.report, check=False)
+        if fixed := on_mesh_of(case, self._last.solution):
+            case = replace(fixed, degree=self._last.solution.summary["degree"], adapt=None)
+            report = replace(report, accuracy=False)
+        is_short = start.solution is not None and abs(value - start.value) < _SHORT_STEP * abs(value)
+        if is_short and not report.accuracy:
+            solver = replace(solver, continuation=False)
+        return replace(case, solver=solver, report=report)
 
 
 def _growth(run: Summary) -> float | None:
