@@ -154,10 +154,10 @@ def test_a_sweep_that_slides_onto_the_stable_branch_says_so():
     watch = Watch(
         "a.b", lambda v: replace(case, tables=v), lambda at, start: solution(at.tables, start), print
     )
-    for value, x in (36, 0), (38, 0), (42, 1.4):
+    for value, x in (36, 0), (38, 0), (42, 1.4), (44, 2):
         watch.add(value, case, solution(value, SimpleNamespace(x=x)))
     assert watch.onsets == pytest.approx([40], abs=0.05)
-    assert "between a.b = 38 and 42 the sweep left its branch" in watch.warnings[-1]
+    assert sum("at a.b = 42 the sweep is on a stable branch" in warning for warning in watch.warnings) == 1
 
 
 def test_the_box_heated_from_below(onsets):
@@ -172,9 +172,9 @@ def test_the_box_heated_from_below(onsets):
 
 
 def test_a_sweep_along_the_stable_branch_still_finds_the_onset(onsets):
-    options = "--over constants.Ra=2000,2400,3000 --degree 3 --set mesh.size=0.3 --set solver.branch=stable"
+    options = "--over constants.Ra=3000,2000 --degree 3 --set mesh.size=0.3 --set solver.branch=stable"
     found = onsets(BOX, options)
-    assert found["runs"][-1]["heat_flows"]["bottom"] > 1.1
+    assert found["runs"][0]["heat_flows"]["bottom"] > 1.1
     assert found["onsets"] == pytest.approx([2585.0187], rel=1e-4) and not found["warnings"]
 
 

@@ -38,32 +38,58 @@ class Watch:
         self.onsets: list[float] = []
         self.warnings: list[str] = []
         self.searches: dict[str, dict[str, Any]] = {}
+        # The last two points of the first branch, the latest run, and whether that is on another branch.
         self._before: Point | None = None
         self._last: Point | None = None
+        self._latest: Solution | None = None
+        self._has_left = False
 
     def add(self, value: float | None, case: Case, solution: Solution) -> None:
         """Take in the next run that converged, and search between it and the last. Collective."""
-        run = solution.summary
-        if value is None or not case.report.stability or (growth := _growth(run)) is None:
+        if value is None or not case.report.stability or (growth := _growth(solution.summary)) is None:
             return
-        before, last, point = self._before, self._last, Point(value, growth, solution)
+        previous, self._latest, last = self._latest, solution, self._last
+        point = self._on_the_first_branch(Point(value, growth, solution), case)
         self._before, self._last = last and replace(last, solution=None), point
-        if last is None or last.value == value:
+        if last is None or last.value == value or last.grows == point.grows:
             return
-        mark = f"{zlib.crc32(json.dumps([case.tables, last.value, last.growth, growth]).encode()):08x}"
-        if mark not in self.searches:
+        if (mark := _mark(case, last.value, last.growth, point.growth)) not in self.searches:
             # If each trial has a mesh of its own, more digits than the accuracy's would be noise.
-            has_own_meshes = on_mesh_of(case, last.solution) is None
+            has_own_meshes = previous is None or on_mesh_of(case, previous) is None
             tolerance = max(FOUR_DIGITS, (case.report.accuracy or 0) / 3 if has_own_meshes else 0)
-            if last.grows != point.grows:
-                self.searches[mark] = self._between(last, point, tolerance)
-            elif (
-                before and _should_grow(before, last, point) and not run["stability"]["modes"][0]["frequency"]
-            ):
-                self.searches[mark] = self._past_a_fork(last, point, tolerance, case.solver.branch)
-        found = self.searches.get(mark, {})
-        self.onsets += found.get("onsets", [])
-        self.warnings += found.get("warnings", [])
+            self.searches[mark] = self._between(last, point, tolerance)
+        self.onsets += self.searches[mark].get("onsets", [])
+        self.warnings += self.searches[mark].get("warnings", [])
+
+    def _on_the_first_branch(self, point: Point, case: Case) -> Point:
+        """Past a pitchfork a run may be on a stable branch. A solve from no start tends to find the first."""
+        before, last, had_left = self._before, self._last, self._has_left
+        self._has_left = False
+        if point.grows or (point.solution.summary["stability"]["modes"][0]["frequency"] and not had_left):
+            return point
+        should_grow = bool(before and last and _should_grow(before, last, point))
+        began_coarse = last is None and case.report.accuracy
+        if not (should_grow or had_left or began_coarse or case.solver.branch == "stable"):
+            return point
+        afresh, where = None, f"at {self._key} = {point.value:.12g}"
+        if (mark := _mark(case, point.growth)) not in self.searches:
+            self._say("onset: solving afresh, in case this flow has left the first branch")
+            afresh = self._trial(point.value, replace(point, solution=None))
+            self.searches[mark] = {"growth": afresh.growth if afresh else point.growth}
+        if (growth := self.searches[mark]["growth"]) > 0:
+            self._has_left = True
+            if case.solver.branch == "first" and not had_left:
+                self.warnings.append(
+                    f"{where} the sweep is on a stable branch, beside an unstable one that a solve from no "
+                    "start finds. The onsets are those of the latter."
+                )
+            return afresh or Point(point.value, growth)
+        if should_grow and last and point.growth < last.growth:
+            self.warnings.append(
+                f"{where} the growth has turned back on its way to zero, so the sweep may have passed an "
+                "onset onto another branch. Sweep from the stable side, on a finer or a symmetric mesh."
+            )
+        return point
 
     def _between(self, last: Point, point: Point, tolerance: float) -> dict[str, Any]:
         self._say(f"onset: searching between {last.value:.12g} and {point.value:.12g}")
@@ -85,26 +111,6 @@ class Watch:
             ]
         return found
 
-    def _past_a_fork(self, last: Point, point: Point, tolerance: float, branch: str | None) -> dict[str, Any]:
-        """The sweep may have turned onto a stable branch. A solve from no start tends to find the first."""
-        self._say(f"onset: the growth was heading for zero, so {point.value:.12g} is solved afresh")
-        afresh = self._trial(point.value, replace(last, solution=None))
-        where = f"between {self._key} = {last.value:.12g} and {point.value:.12g}"
-        if afresh is not None and afresh.grows:
-            found = self._between(last, afresh, tolerance)
-            if branch == "first":
-                found.setdefault("warnings", []).append(
-                    f"{where} the sweep left its branch, which turns unstable, for a stable one."
-                )
-            return found
-        if point.growth > last.growth:
-            return {}
-        warning = (
-            f"{where} the growth turns back on its way to zero, so the sweep may have passed an onset onto "
-            "another branch. A finer or a symmetric mesh would show it."
-        )
-        return {"warnings": [warning]}
-
     def _trial(self, value: float, start: Point) -> Point | None:
         try:
             case = self._trial_case(value, start)
@@ -119,16 +125,20 @@ class Watch:
         return Point(value, growth, solution)
 
     def _trial_case(self, value: float, start: Point) -> Case:
-        assert self._last is not None
+        assert self._latest is not None
         case = self._case_at(value)
         solver, report = replace(case.solver, branch="first"), replace(case.report, check=False)
-        if fixed := on_mesh_of(case, self._last.solution):
-            case = replace(fixed, degree=self._last.solution.summary["degree"], adapt=None)
+        if fixed := on_mesh_of(case, self._latest):
+            case = replace(fixed, degree=self._latest.summary["degree"], adapt=None)
             report = replace(report, accuracy=False)
         is_short = start.solution is not None and abs(value - start.value) < _SHORT_STEP * abs(value)
         if is_short and not report.accuracy:
             solver = replace(solver, continuation=False)
         return replace(case, solver=solver, report=report)
+
+
+def _mark(case: Case, *numbers: float) -> str:
+    return f"{zlib.crc32(json.dumps([case.tables, *numbers]).encode()):08x}"
 
 
 def _growth(run: Summary) -> float | None:
