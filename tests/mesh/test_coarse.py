@@ -8,8 +8,7 @@ from vempar.mesh.balancing import sliver_areas
 from vempar.mesh.generate.building import Cells
 from vempar.mesh.generate.coarse import Survey
 from vempar.mesh.geometry.domain import Domain
-from vempar.mesh.refinement.cells import split_cells
-from vempar.mesh.refinement.sides import Cut
+from vempar.mesh.refinement import refine_with_parents
 
 
 def annulus(random):
@@ -114,9 +113,9 @@ def check_random_domain(kind, seed):
     thickness = np.inf if seed % 2 else survey.size * 10 ** random.uniform(-2.5, -1)
     mesh = survey.mesh(np.full(len(survey.lengths), thickness), may_roll=False)
     check(mesh, domain, area)
-    for _ in range(2):
+    for shorten in True, False:
         marked = random.random(mesh.n_cells) < 0.2
-        mesh = split_cells(mesh, marked, random.choice(list(Cut), mesh.n_cells))[0]
+        mesh = refine_with_parents(mesh, marked, shorten=shorten)[0]
     check(mesh, domain, area)
 
 
@@ -146,11 +145,9 @@ def test_a_fluid_that_may_roll_gets_no_cell_longer_than_a_roll():
     assert coarse({"layer": Box(0, 20, 0, 1)}, may_roll=True).h < 1
 
 
-@pytest.mark.parametrize(
-    ("cut", "sizes"), [(Cut.BOTH, [4, 0.5]), (Cut.SHORTEN, [4, 1]), (Cut.THIN, [8, 0.5])]
-)
-def test_a_long_cell_is_split_as_asked_and_a_round_one_in_four(cut, sizes):
-    mesh, parents = split_cells(quads(1, (0, 8, 0, 1)), None, np.array([cut]))
+@pytest.mark.parametrize(("shorten", "sizes"), [(False, [4, 0.5]), (True, [4, 1])])
+def test_a_long_cell_is_split_as_asked_and_a_round_one_in_four(shorten, sizes):
+    mesh, parents = refine_with_parents(quads(1, (0, 8, 0, 1)), shorten=shorten)
     assert mesh.n_cells == 8 / np.prod(sizes) and not parents.any()
     assert np.allclose(np.ptp(mesh.points[mesh.vertices].reshape(-1, 4, 2), axis=1), sizes)
-    assert split_cells(quads(1), None, np.array([cut]))[0].fingerprint == refine(quads(1)).fingerprint
+    assert refine_with_parents(quads(1), shorten=shorten)[0].fingerprint == refine(quads(1)).fingerprint

@@ -13,7 +13,7 @@ from vempar.mesh.moving import displaced
 from vempar.mesh.polygons import Mesh, altered, inherited_regions
 from vempar.mesh.refinement.children import Outlines
 from vempar.mesh.refinement.kernels import star_centres
-from vempar.mesh.refinement.sides import Cut, Sides
+from vempar.mesh.refinement.sides import Sides
 from vempar.mesh.refinement.stacks import stacks
 from vempar.mesh.shape import round_off, turns
 from vempar.mesh.splitting import Splits
@@ -42,24 +42,22 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Mesh:
     return refine_with_parents(mesh, marked)[0]
 
 
-def refine_with_parents(mesh: Mesh, marked: ArrayLike | None = None) -> tuple[Mesh, Ints]:
-    """`refine`, and the parent of each new cell. Parents ascend, and old points keep their indices."""
-    return split_cells(mesh, marked, np.full(mesh.n_cells, Cut.BOTH))
+def refine_with_parents(
+    mesh: Mesh, marked: ArrayLike | None = None, *, shorten: bool = False
+) -> tuple[Mesh, Ints]:
+    """`refine`, and the parent of each new cell. Parents ascend, and old points keep their indices.
 
-
-def split_cells(mesh: Mesh, marked: ArrayLike | None, cuts: Ints) -> tuple[Mesh, Ints]:
-    """`refine_with_parents`, where long quadrilaterals are split by their `cuts` (cells,), each a `Cut`."""
+    With `shorten`, a long quadrilateral gives two shorter ones, and not four that are as slender.
+    """
     if is_balanced(mesh):
-        refined, parents = split_cells(on_curves(mesh), marked, cuts)
+        refined, parents = refine_with_parents(on_curves(mesh), marked, shorten=shorten)
         return balanced(refined), parents
     chosen = _as_mask(marked, mesh.n_cells)
     turn = turns(mesh)
     centres, is_star = star_centres(mesh, turn)
     sides = Sides(mesh, turn, centres, is_star)
     stacked = stacks(mesh)
-    # The cells of a stack must all follow the curve's new point.
-    is_stacked = np.isin(np.arange(mesh.n_cells), stacked[1])
-    is_bisected = sides.bisect(np.where(is_stacked & (cuts == Cut.THIN), Cut.BOTH, cuts))
+    is_bisected = sides.spare_short_ones() if shorten else np.full(mesh.n_cells, False)
     chosen = _closure(mesh, sides, stacked, chosen)
     _check_resolution(mesh, chosen)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
-
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
@@ -16,14 +14,6 @@ _NEAR_MIDDLE = 0.183
 _MIDDLE = 0.4999
 # A quadrilateral is long if two opposite sides are both this many times the other two.
 _LONG = 2.9
-
-
-class Cut(IntEnum):
-    """Whether a long quadrilateral is split in four, or into two shorter ones, or into two thinner ones."""
-
-    BOTH = 0
-    SHORTEN = 1
-    THIN = 2
 
 
 class Sides:
@@ -77,16 +67,16 @@ class Sides:
             self.cells
         ]
 
-    def bisect(self, cuts: Ints) -> Bools:
-        """Halve only two sides of the long quadrilaterals whose `cuts` say so, and return which they are."""
-        quads = np.flatnonzero(self.is_plain_quad & (cuts != Cut.BOTH))
+    def spare_short_ones(self) -> Bools:
+        """Halve only the long sides of long quadrilaterals, and return which cells those are."""
+        quads = np.flatnonzero(self.is_plain_quad)
         own = offsets_of(self.per_cell)[quads, None] + np.arange(4)
         lengths = self.lengths[own]
         others = np.maximum(np.roll(lengths, 1, axis=1), np.roll(lengths, -1, axis=1))
         is_long = np.minimum(lengths, np.roll(lengths, 2, axis=1)) > _LONG * others
         is_cut = is_long.any(axis=1) & self.halved[own].all(axis=1)
-        self.halved[own[is_cut]] = (is_long == (cuts[quads, None] == Cut.SHORTEN))[is_cut]
-        return np.isin(np.arange(len(cuts)), quads[is_cut])
+        self.halved[own[is_cut]] = is_long[is_cut]
+        return np.isin(np.arange(len(self.per_cell)), quads[is_cut])
 
     def _middles(self, start: Floats, end: Floats) -> tuple[Ints, Floats]:
         """`middle` and `along`, from the fractions of its side at which each edge starts and ends."""

@@ -9,8 +9,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats
 from vempar.errors import InputError
 from vempar.mesh.polygons import Mesh
-from vempar.mesh.refinement.cells import split_cells
-from vempar.mesh.refinement.sides import Cut
+from vempar.mesh.refinement.cells import refine_with_parents
 
 # The error in a plate's drag halves with its tip's cells. This many halvings leave under 1e-4.
 _HALVINGS = 7
@@ -25,7 +24,7 @@ def cells_round(mesh: Mesh, points: Floats) -> Bools:
 
 def closed_in(mesh: Mesh, marked: Bools) -> Mesh:
     """The mesh refined round a singular point, which wants round cells: long ones are only shortened."""
-    return split_cells(mesh, marked, np.full(mesh.n_cells, Cut.SHORTEN if mesh.stretched else Cut.BOTH))[0]
+    return refine_with_parents(mesh, marked, shorten=mesh.stretched)[0]
 
 
 def graded_to_tips(mesh: Mesh) -> Mesh:
