@@ -88,6 +88,13 @@ def test_grading_to_the_ends_of_a_patch_under_layers_takes_few_cells():
     assert all(np.hypot(*(mesh.points - end).T).min() < 1e-4 for end in ([0, 0], [1, 0]))
 
 
+def test_grading_to_the_tips_of_a_plate_under_layers_takes_few_cells():
+    conditions = {"plate": Velocity(0, 0), "left": Velocity(1, 0), "right": Traction(0, 0), "rest": Slip()}
+    shapes = {"air": Box(-3, 6, -3, 3), "plate": meshes.Line([[0, 0], [1, 0]])}
+    mesh = start(shapes, Flow(1e-4, conditions))
+    assert mesh.n_cells < 800 and (mesh.diameters**2 / mesh.areas).max() > 20
+
+
 @pytest.mark.parametrize("name", ["slider", "u_bend", "packed_duct"])
 def test_long_cells_give_a_duct_s_figures_without_refinement(name):
     case = vempar.read_case(CASES / name / "case.toml", ["scheme.degree=3", "report.accuracy=false"])

@@ -14,6 +14,7 @@ from vempar.arrays import Bools, Floats
 from vempar.errors import InputError
 from vempar.mesh.generate.coarse import Survey
 from vempar.mesh.geometry.outlines import Outline
+from vempar.mesh.repair.soup import components
 from vempar.problem import data
 from vempar.problem.conditions import REST, Inflow, Pressure, Traction, Velocity
 from vempar.problem.data import Coefficient, Function
@@ -35,7 +36,7 @@ def layer_thicknesses(survey: Survey, scale: float, physics: Physics) -> Floats:
         return np.full(len(survey.lengths), np.inf)
     walls = _Walls(survey, scale, physics)
     with np.errstate(divide="ignore", invalid="ignore"):
-        viscous = np.sqrt(physics.viscosity * walls.lengths(walls.sticks) / (physics.inertia * walls.speed))
+        viscous = np.sqrt(physics.viscosity * walls.runs(walls.sticks) / (physics.inertia * walls.speed))
         wanted = [_OF_A_VISCOUS_LAYER * viscous, _OF_A_POROUS_LAYER * walls.porous_layers()]
         for name in physics.scalars:
             wanted.append(_OF_A_SCALAR_LAYER * walls.scalar_layers(physics.equations[name], viscous))
@@ -85,6 +86,13 @@ class _Walls:
         """(pieces,) the length of these samples' part of each piece, or NaN if it has none."""
         return np.where(where.any(axis=1), self._lengths * where.mean(axis=1), np.nan)
 
+    def runs(self, where: Bools) -> Floats:
+        """(pieces,) how far a layer grows on these samples: along a piece, or half of the wall that it joins."""
+        lengths, ends = self.lengths(where), self._domain.ends
+        walls = components(len(self._domain.nodes), ends[where[:, [0, -1]].all(axis=1)])[ends[:, 0]]
+        halves = np.bincount(walls, np.nan_to_num(lengths))[walls] / 2
+        return np.asarray(np.maximum(lengths, np.minimum(halves, self._extent)))
+
     def porous_layers(self) -> Floats:
         """(pieces,) Brinkman's depth, to which the shear of a free fluid reaches into a porous one."""
         drags = np.zeros(self._is_fluid.shape)
@@ -102,13 +110,13 @@ class _Walls:
         for name, given in (*equation.values.items(), *equation.fluxes.items()):
             if name in equation.values or not data.is_zero(*given.functions):
                 acts |= self._held[name]
-        lengths = self.lengths(acts & self.sticks)
+        lengths = self.runs(acts & self.sticks)
         diffusivity, capacity = (self._typical(equation.coefficients[r]) for r in ("diffusivity", "capacity"))
         if not diffusivity > 0:
             return np.full(len(lengths), np.inf)
         in_a_stream = np.sqrt(diffusivity * lengths / (capacity * self.speed))
         # Lévêque's layer lies within the viscous one, where the speed grows in step with the distance.
-        sheared = np.fmin(_BLASIUS * viscous, _POISEUILLE * np.minimum(self._widths, self._lengths))
+        sheared = np.fmin(_BLASIUS * viscous, _POISEUILLE * np.minimum(self._widths, lengths))
         return np.asarray(np.maximum(in_a_stream, np.cbrt(in_a_stream**2 * sheared)))
 
     def _places(self) -> dict[str, Bools]:

@@ -23,7 +23,7 @@ COARSE = Fineness(
 
 _MOST_LAYERS = 5
 # A wall that is curved all along needs short edges under each layer, which costs more than refining does.
-_MOST_EDGES_FOR_LAYERS = 3
+_MOST_EDGES_FOR_LAYERS = 4
 # The fewest cells along a duct, and the most that it gets for the sake of rolls.
 _ALONG_A_DUCT, _FOR_ROLLS = 8, 100
 # In widths: cells may be this long, even if the duct then has fewer.

@@ -7,6 +7,7 @@ import numpy as np
 from vempar.arrays import Bools, Floats, Ints, cross, offsets_of
 from vempar.mesh.generate.building import Cells
 from vempar.mesh.generate.sizes import Fineness
+from vempar.mesh.moving import marked_edges
 from vempar.mesh.polygons import Mesh, altered, cells_of_corners, inherited_regions, next_corners
 from vempar.mesh.repair.soup import components
 from vempar.mesh.shape import turns
@@ -32,7 +33,11 @@ def layer_shares(layers: Ints | int, counts: Ints, growth: float) -> Floats:
 
 def with_layers(mesh: Mesh, counts: Ints, fineness: Fineness) -> Mesh:
     """The mesh with `counts` (edges,) layers along each edge, save where they have no room."""
-    if not fineness.stretched:
+    if fineness.stretched:
+        # Round a line's free end they would be slivers, which the grading there multiplies.
+        is_tip = np.bincount(mesh.edges[marked_edges(mesh)].ravel(), minlength=mesh.n_points) == 1
+        counts = np.where(is_tip[mesh.edges].any(axis=1), 0, counts)
+    else:
         is_thin = mesh.areas[cells_of_corners(mesh)] < _THIN * mesh.edge_lengths[mesh.cell_edges] ** 2
         counts = np.where(np.bincount(mesh.cell_edges, is_thin) > 0, 0, counts)
     while counts.any():
