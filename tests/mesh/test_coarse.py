@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from vempar.mesh import Box, Circle, Line, Path, Polygon, quads, refine
 from vempar.mesh.balancing import sliver_areas
@@ -151,3 +152,12 @@ def test_a_long_cell_is_split_as_asked_and_a_round_one_in_four(shorten, sizes):
     assert mesh.n_cells == 8 / np.prod(sizes) and not parents.any()
     assert np.allclose(np.ptp(mesh.points[mesh.vertices].reshape(-1, 4, 2), axis=1), sizes)
     assert refine_with_parents(quads(1), shorten=shorten)[0].fingerprint == refine(quads(1)).fingerprint
+
+
+@pytest.mark.parametrize(
+    "body", [Circle(0, 0, 0.5, hole=True), Line([[0, 0], [1, 0]]), Box(0, 1, -0.1, 0.1, hole=True)]
+)
+@pytest.mark.parametrize("thickness", [np.inf, 0.01])
+def test_a_symmetric_domain_gets_symmetric_cells(body, thickness):
+    mesh = coarse({"air": Box(-4, 9, -5, 5), "body": body}, thickness)
+    assert KDTree(mesh.centroids).query(mesh.centroids * [1, -1])[0].max() < 1e-9

@@ -87,7 +87,7 @@ class _Walls:
         return np.where(where.any(axis=1), self._lengths * where.mean(axis=1), np.nan)
 
     def runs(self, where: Bools) -> Floats:
-        """(pieces,) how far a layer grows on these samples: along a piece, or half of the wall that it joins."""
+        """(pieces,) how far a layer grows on these samples: along a piece, or half of its whole wall."""
         lengths, ends = self.lengths(where), self._domain.ends
         walls = components(len(self._domain.nodes), ends[where[:, [0, -1]].all(axis=1)])[ends[:, 0]]
         halves = np.bincount(walls, np.nan_to_num(lengths))[walls] / 2

@@ -159,16 +159,16 @@ class Rungs:
         return [np.sort(np.interp(run, parameters, so_far[order])) for run in runs if len(run)]
 
 
-def paired(mesh: Mesh, is_wall: Bools) -> tuple[Mesh, Ints]:
+def paired(mesh: Mesh, is_wall: Bools, is_diagonal: Bools) -> tuple[Mesh, Ints]:
     """The triangles, with those between two rungs joined into quadrilaterals, which come last.
 
-    It also returns a triangle of each new cell.
+    So are those beside the edges marked in `is_diagonal`. It also returns a triangle of each new cell.
     """
     edges, triangles = mesh.cell_edges.reshape(-1, 3), mesh.vertices.reshape(-1, 3)
     cells = np.arange(mesh.n_cells)
-    diagonals = np.where(is_wall[edges], 0, mesh.edge_lengths[edges]).argmax(axis=1)
+    diagonals = np.where(is_wall, 0, np.where(is_diagonal, np.inf, mesh.edge_lengths))[edges].argmax(axis=1)
     on_walls = np.isin(triangles, mesh.edges[is_wall]).all(axis=1) & is_wall[edges].any(axis=1)
-    votes = np.bincount(edges[cells, diagonals], on_walls, mesh.n_edges)
+    votes = np.bincount(edges[cells, diagonals], on_walls | is_diagonal[edges].any(axis=1), mesh.n_edges)
     first, second = mesh.edge_cells[(votes == 2) & ~is_wall].T
     # Each triangle gives its two corners that follow the diagonal's start.
     halves = [triangles[own[:, None], (diagonals[own, None] + [1, 2]) % 3] for own in (first, second)]

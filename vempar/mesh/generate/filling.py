@@ -20,6 +20,7 @@ from vempar.mesh.generate.delaunay import too_fine, triangulate
 from vempar.mesh.generate.duals import dual_cells
 from vempar.mesh.generate.ducts import Rungs, in_ducts, paired
 from vempar.mesh.generate.layers import with_layers
+from vempar.mesh.generate.mirrors import Mirror, mirror_of
 from vempar.mesh.generate.seeds import Sower, steep_spots
 from vempar.mesh.generate.segments import Segments
 from vempar.mesh.generate.sizes import Fineness
@@ -92,9 +93,12 @@ def fill(domain: Domain, size: Size, fineness: Fineness, layers: Ints, rungs: Ru
         if may_be_steep and len(steep := steep_spots(squares)):
             return filled(np.concatenate([spots, steep]), may_be_steep=False)
         seeds = sower.sow(squares, widths, layers)
+        mirror = mirror_of(segments, layers) if fineness.stretched else None
+        if mirror:
+            seeds = mirror.symmetric_seeds(segments, seeds, sower.sizes(seeds))
         if in_duct:
             seeds = seeds[~in_duct(seeds)]
-        mesh, wall_pieces = _voronoi(segments, seeds, fineness.stretched)
+        mesh, wall_pieces = _voronoi(segments, seeds, fineness.stretched, mirror)
         return with_layers(mesh, np.where(wall_pieces >= 0, layers[wall_pieces], 0), fineness)
 
     spots = np.empty((0, 3))
@@ -106,7 +110,7 @@ def fill(domain: Domain, size: Size, fineness: Fineness, layers: Ints, rungs: Ru
     raise too_fine(spots[-1, :2])
 
 
-def _voronoi(segments: Segments, seeds: Floats, stretched: bool) -> tuple[Mesh, Ints]:
+def _voronoi(segments: Segments, seeds: Floats, stretched: bool, mirror: Mirror | None) -> tuple[Mesh, Ints]:
     """The cells round the segments' points and the seeds, and the piece (or -1) of each of their edges."""
     domain, points = segments.domain, np.concatenate([segments.points, seeds])
     triangles, sides = triangulate(segments, points)
@@ -114,7 +118,8 @@ def _voronoi(segments: Segments, seeds: Floats, stretched: bool) -> tuple[Mesh, 
     mesh = Mesh(points[used], 3 * np.arange(len(triangles) + 1), vertices.ravel())
     _require_one_piece(mesh)
     if stretched:
-        mesh, kept = paired(mesh, np.isin(np.arange(mesh.n_edges), edges_between(mesh, segments.ends)))
+        is_wall = np.isin(np.arange(mesh.n_edges), edges_between(mesh, segments.ends))
+        mesh, kept = paired(mesh, is_wall, mirror.diagonals(mesh) if mirror else np.zeros_like(is_wall))
         sides = sides[kept]
     walls = edges_between(mesh, segments.ends)
     segment_at = np.full(mesh.n_edges, -1)

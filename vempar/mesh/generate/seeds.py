@@ -44,7 +44,7 @@ class Sower:
         for depth in range(_DEEPEST):
             width, is_inside = extent / 2**depth, self._contains(centres)
             sizes = np.empty(len(centres))
-            sizes[is_inside] = self._sizes(centres[is_inside])
+            sizes[is_inside] = self.sizes(centres[is_inside])
             distances, nearest = self._middles.query(centres[~is_inside])
             lengths = segments.lengths[nearest]
             sizes[~is_inside] = np.where(distances < width + lengths, lengths, np.inf)
@@ -74,18 +74,18 @@ class Sower:
         )
         fixed = np.concatenate([self._segments.points, held])
         ends, lengths = self._segments.ends.ravel(), np.repeat(self._segments.lengths, 2)
-        fixed_sizes = np.concatenate([np.bincount(ends, lengths) / np.bincount(ends), self._sizes(held)])
+        fixed_sizes = np.concatenate([np.bincount(ends, lengths) / np.bincount(ends), self.sizes(held)])
         clearances = np.where(layers[self._segments.pieces], FIRST_ROW, _CROWDED) * self._segments.lengths
 
         for _ in range(_ROUNDS):
             seeds = seeds[self._is_clear(seeds, clearances)]
-            points, sizes = np.concatenate([fixed, seeds]), np.concatenate([fixed_sizes, self._sizes(seeds)])
+            points, sizes = np.concatenate([fixed, seeds]), np.concatenate([fixed_sizes, self.sizes(seeds)])
             pairs = _neighbours(points, len(fixed))
             points = _pushed_apart(points, sizes, pairs, len(fixed))
             seeds = _thinned(points, sizes, pairs, len(fixed))
         return np.concatenate([held, seeds[self._is_clear(seeds, clearances)]])
 
-    def _sizes(self, points: Floats) -> Floats:
+    def sizes(self, points: Floats) -> Floats:
         return self._grading.limit(points, size_at("mesh.size", self._size, points))
 
     def _contains(self, points: Floats) -> Bools:
