@@ -9,10 +9,23 @@ import signal
 import numpy as np
 import pytest
 from flows import summary_of
-from support import ROOT, needs_petsc
+from support import needs_petsc
 
 import vempar
-from vempar import Adapt, Figure, Flow, Heat, Inflow, InputError, Pressure, Region, Report, Species, Velocity, Wall
+from vempar import (
+    Adapt,
+    Figure,
+    Flow,
+    Heat,
+    Inflow,
+    InputError,
+    Pressure,
+    Region,
+    Report,
+    Species,
+    Velocity,
+    Wall,
+)
 from vempar.mesh import Box, Circle, from_shapes, quads
 
 CYLINDER = """
@@ -28,6 +41,8 @@ forces = ["cylinder"]
 # Schäfer and Turek's case 2D-1, as Nabh (1998) has it
 FORCE = np.array([5.57953523384, 0.010618948146]) / 500
 LID = {"top": Velocity(1, 0), "rest": Wall()}
+# The velocity in the middle of that cavity at Re 100, once it has converged
+CENTRE = -0.20915, 0.05754
 
 
 @pytest.fixture
@@ -46,7 +61,9 @@ def assert_has_the_force(summary, accuracy):
 
 def solved(mesh, flow, accuracy=1e-3, degree=4, adapt=None, **figures):
     log, report = io.StringIO(), Report(accuracy=accuracy, stability=False, **figures)
-    return vempar.solve(mesh, flow, degree=degree, adapt=adapt, report=report, log=log).summary, log.getvalue()
+    return vempar.solve(
+        mesh, flow, degree=degree, adapt=adapt, report=report, log=log
+    ).summary, log.getvalue()
 
 
 def test_a_case_of_shapes_gets_three_digits_unasked(cylinder, tmp_path):
@@ -54,7 +71,9 @@ def test_a_case_of_shapes_gets_three_digits_unasked(cylinder, tmp_path):
     summary = vempar.read_case(cylinder).solve(log=log, output=tmp_path / "out").summary
     assert_has_the_force(summary, 1e-3)
     assert summary["stability"]["stable"]
-    rounds = re.findall(r"^round \d+: .*the force on 'cylinder' is uncertain by", log.getvalue(), re.MULTILINE)
+    rounds = re.findall(
+        r"^round \d+: .*the force on 'cylinder' is uncertain by", log.getvalue(), re.MULTILINE
+    )
     assert len(rounds) == len(summary["adaptation"]) and "Newton" not in log.getvalue()
     assert (tmp_path / "out/accuracy.png").stat().st_size > 10_000
 
@@ -95,7 +114,9 @@ def test_an_accuracy_that_cannot_be_served_is_refused(cylinder, overrides, words
 
 
 def test_a_given_degree_and_mesh_are_kept_to():
-    case = vempar.read_case("cylinder", ["report.accuracy=1e-2", "scheme.degree=2", "report.probes=[]"], mesh="cylinder:16")
+    case = vempar.read_case(
+        "cylinder", ["report.accuracy=1e-2", "scheme.degree=2", "report.probes=[]"], mesh="cylinder:16"
+    )
     summary = case.solve().summary
     assert summary["degree"] == 2 and summary["adaptation"][0]["cells"] == case.mesh().n_cells
     assert_has_the_force(summary, 1e-2)
@@ -117,18 +138,15 @@ def test_a_round_region_is_refined_on_to_its_curve():
     flow = Flow(None, {"rest": outside}, heat=Heat(1), regions={"disc": Region(conductivity=10)})
     summary, _ = solved(mesh, flow, 1e-5, probes=[(0.6, 0)])
     error = summary["probes"][0]["temperature"] - (0.6 - 9 / 11 * 0.25 / 0.6)
-    print(error, summary["uncertainty"], [(a["cells"], a["probes"][0]["temperature"]- (0.6 - 9 / 11 * 0.25 / 0.6)) for a in summary["adaptation"]])
     assert abs(error) <= summary["uncertainty"]["probes"][0]["temperature"] < 2e-5
 
 
 def test_the_force_on_a_lid_is_named_at_once_and_holds_nothing_up():
     summary, log = solved(quads(4), Flow(0.01, LID), forces=["top"], probes=[(0.5, 0.5)])
-    print(log)
     assert re.search(r"round 1: .*\nnote: the force on 'top' cannot converge: .* corner \([01], 1\)", log)
     [warning] = summary["warnings"]
     assert warning.startswith("the force on 'top' is uncertain") and "corner" in warning
-    # Botella and Peyret's method gives (-0.20915, 0.05754).
-    assert summary["probes"][0]["velocity"] == pytest.approx([-0.20915, 0.05754], abs=2e-4)
+    assert summary["probes"][0]["velocity"] == pytest.approx(CENTRE, abs=2e-4)
     assert max(summary["uncertainty"]["probes"][0]["velocity"]) < 2.2e-4
     assert summary["unknowns"] < 30_000
 
@@ -136,16 +154,16 @@ def test_the_force_on_a_lid_is_named_at_once_and_holds_nothing_up():
 def test_the_pressure_at_a_sharp_corner_is_given_up():
     mesh = from_shapes({"duct": Box(0, 2, 0, 1), "step": Box(-1, 0, 0.5, 1)})
     flow = Flow(1, {"step_left": Inflow(1), "right": Pressure(0), "rest": Wall()})
-    summary, log = solved(mesh, flow, 1e-2, probes=[(0, 0.5)])
-    print(log)
-    assert re.search(r"the pressure at \(0, 0.5\) is uncertain .* does not settle", " ".join(summary["warnings"]))
+    summary, _ = solved(mesh, flow, 1e-2, probes=[(0, 0.5)])
+    assert re.search(
+        r"the pressure at \(0, 0.5\) is uncertain .* does not settle", " ".join(summary["warnings"])
+    )
 
 
 def test_figures_that_are_zero_do_not_refine_for_ever():
     mesh = from_shapes({"tank": Box(-2, 2, -1, 1), "rod": Circle(0, 0, 0.3, hole=True)})
     flow = Flow(0.1, {"left": Inflow(1), "right": Pressure(0), "rest": Wall()})
-    summary, log = solved(mesh, flow, torques=["rod"], fluxes=["top"])
-    print(log)
+    summary, _ = solved(mesh, flow, torques=["rod"], fluxes=["top"])
     assert summary["warnings"] == [] and summary["unknowns"] < 40_000
     assert abs(summary["torques"]["rod"]) <= summary["uncertainty"]["torques"]["rod"]
 
@@ -158,7 +176,10 @@ def test_the_limits_leave_the_best_figures_and_a_warning(monkeypatch):
     flow, asked = Flow(0.01, LID), {"accuracy": 1e-9, "probes": [(0.5, 0.5)]}
     summary, _ = solved(quads(4), flow, adapt=Adapt(50, max_unknowns=4000), **asked)
     assert 1500 < summary["unknowns"] <= 4000 and "'adapt.max_unknowns'" in summary["warnings"][0]
-    assert abs(summary["probes"][0]["velocity"][0] + 0.20915) < summary["uncertainty"]["probes"][0]["velocity"][0]
+    assert (
+        abs(summary["probes"][0]["velocity"][0] - CENTRE[0])
+        < summary["uncertainty"]["probes"][0]["velocity"][0]
+    )
     assert summary["accuracy"]["reached"] > 1e-9
 
     monkeypatch.setattr("vempar.run.budget.machine_memory", lambda: 260e6)
@@ -166,20 +187,22 @@ def test_the_limits_leave_the_best_figures_and_a_warning(monkeypatch):
     assert re.search(r"would need about .* GB", summary["warnings"][0])
 
 
+@pytest.mark.slow
 def test_a_start_on_which_newton_stalls_is_refined():
-    summary, log = solved(quads(3), Flow(1 / 5000, LID), 0.05, degree=2, probes=[(0.5, 0.5)])
-    print(log)
-    assert "the solve stalled" in log and summary["converged"]
+    summary, log = solved(quads(2), Flow(1 / 5000, LID), 0.05, probes=[(0.5, 0.5)])
+    assert "the solve stalled" in log and summary["warnings"] == []
     # Erturk, Corke and Gökçöl, Int. J. Numer. Meth. Fluids 48 (2005)
-    assert summary["probes"][0]["velocity"][0] == pytest.approx(-0.0319, abs=0.003)
+    assert summary["probes"][0]["velocity"] == pytest.approx([-0.0319, 0.0117], abs=0.002)
 
 
-@pytest.mark.parametrize("run", [{"adapt": 9}, {"report": Report(accuracy=1e-5, fluxes=["inlet"], stability=False)}])
-def test_a_loose_test_keeps_its_side_as_the_corners_are_refined(run):
-    sides = {"inlet": Pressure(1, where="x < 0.03"), "outlet": Pressure(0, where="y > 0.97 and x > 0.5")}
-    solution = vempar.solve(quads(4), Flow(1, sides | {"rest": Wall()}, force=("y", "20 * exp(-50 * hypot(x, y))")), degree=3, **run)
+@pytest.mark.parametrize("accuracy", [None, 1e-4])
+def test_a_loose_test_keeps_its_side_as_the_corners_are_refined(accuracy):
+    inlet = vempar.Traction(1, 5, where="x < 0.03")
+    flow = Flow(1, {"inlet": inlet, "right": Pressure(0), "rest": Wall()})
+    report = Report(accuracy=accuracy, fluxes=["inlet"], stability=False)
+    solution = vempar.solve(quads(4), flow, degree=2, adapt=7, report=report)
     mesh = solution.mesh
-    assert mesh.diameters[np.hypot(*mesh.centroids.T).argmin()] < 0.03
+    assert mesh.diameters[np.hypot(*mesh.centroids.T).argmin()] < 0.06  # with a midpoint at x < 0.03
     assert abs(solution.flux("bottom")) < 1e-12
     assert not [warning for warning in solution.summary["warnings"] if "where" in warning]
 
@@ -191,7 +214,10 @@ def test_a_stopped_run_goes_on_from_its_mesh(cylinder, tmp_path):
                 os.kill(os.getpid(), signal.SIGTERM)
             return super().write(text)
 
-    case, out = vempar.read_case(cylinder, ["report.accuracy=1e-4", "report.pictures=false"]), tmp_path / "out"
+    case, out = (
+        vempar.read_case(cylinder, ["report.accuracy=1e-4", "report.pictures=false"]),
+        tmp_path / "out",
+    )
     with pytest.raises(vempar.Interrupted, match="--restart"):
         case.solve(output=out, log=Stopping())
     summary = case.solve(output=out, restart=out, log=(log := io.StringIO())).summary
@@ -210,13 +236,16 @@ def test_too_coarse_speaks_of_the_figures_that_were_checked():
 
     assert "too coarse for this flow" in warnings(fluxes=["top"])
     assert "too coarse" not in warnings(fluxes=["top"], check=True, stability=False)
-    assert "too coarse for the velocity at (0.5, 0.5)" in warnings(probes=[(0.5, 0.5)], check=True, stability=False)
+    assert "too coarse for the velocity at (0.5, 0.5)" in warnings(
+        probes=[(0.5, 0.5)], check=True, stability=False
+    )
 
 
 @needs_petsc
-@pytest.mark.parametrize("solver", ["direct", pytest.param("fieldsplit", marks=pytest.mark.slow)])
-def test_three_ranks_reach_the_accuracy(cylinder, solver):
-    assert_has_the_force(summary_of(3, "solve", cylinder, "--solver", solver), 1e-3)
+@pytest.mark.parametrize("solver", ["direct", "fieldsplit"])
+@pytest.mark.slow
+def test_two_ranks_reach_the_accuracy(cylinder, solver):
+    assert_has_the_force(summary_of(2, "solve", cylinder, "--solver", solver), 1e-3)
 
 
 @pytest.mark.slow

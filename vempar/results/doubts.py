@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vempar.arrays import Floats
+from vempar.elements.unknowns import POINT
 from vempar.errors import place
 from vempar.formulations.base import Discretisation
 from vempar.formulations.solenoidal.adjoint import Adjoints
 from vempar.parallel.comm import total
+from vempar.results.corners import cells_at, corners_of
 from vempar.results.figures import Figure, Summary
 from vempar.results.result import Result
 from vempar.results.sizes import Sizes
@@ -18,6 +20,8 @@ from vempar.results.sizes import Sizes
 # The cells' shares have both signs, so a figure is off by about the root of the sum of their squares.
 # These are the factors on that: alone, and beside the change from one degree to the next.
 _ALONE, _BESIDE_A_CHANGE = 3.0, 2.0
+# But the errors at a row of corners have one sign, so this share of their sum counts as one more cell's.
+_OF_THE_CORNERS = 0.5
 # The factor on that change, for the figure of the higher degree and for that of the lower.
 _OF_THE_HIGHER, _OF_THE_LOWER = 1.5, 2.5
 # One component of two solves can agree by chance, so it takes this share of the other's doubt.
@@ -82,6 +86,11 @@ class Doubt:
         factor = _OF_THE_HIGHER if is_higher else _OF_THE_LOWER
         return self.with_spread(_BESIDE_A_CHANGE * self.errors + factor * change)
 
+    def widened(self, share: float) -> Doubt:
+        """By this share of its scale, for an error that neither the adjoints nor a higher degree see."""
+        errors = self.errors + share * self.scale / _BESIDE_A_CHANGE
+        return replace(self, errors=errors).with_spread(_ALONE * errors)
+
     def with_spread(self, spread: Floats) -> Doubt:
         least = max(_OTHER_COMPONENT * spread.max(), self.noise)
         return replace(self, spread=np.maximum(spread, least))
@@ -99,7 +108,9 @@ def doubt_of(
         )
         growths.append(adjoint.corner_shares)
         noise = max(noise, adjoint.noise)
-    errors = np.sqrt(total(problem.comm, np.square(shares).sum(axis=1)))
+    at_corners = cells_at(problem.part.mesh, np.isin(problem.part.ids[POINT], corners_of(problem.boundary)))
+    squares, alike = total(problem.comm, [np.square(shares).sum(axis=1), np.array(shares) @ at_corners])
+    errors = np.sqrt(squares + (_OF_THE_CORNERS * alike) ** 2)
     growth, boundary, value = np.max(growths, axis=0), problem.boundary, figure.of(result.summary)
     corner = place(boundary.starts[growth[boundary.corners[:, 0]].argmax()])
     scale, by_cell = figure.scale(sizes, value), np.linalg.norm(shares, axis=0)

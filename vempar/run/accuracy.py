@@ -29,7 +29,7 @@ from vempar.run.steering import Steering
 
 # A mesh whose figures are this good shows whether the flow is stable,
 _SHOWS_THE_MODES = 0.1
-# unless the leading mode's growth is below this share of the modes' rates. Then the last mesh is tested too.
+# unless the leading mode decays by less than this share of the modes' rates.
 _MARGINAL = 0.1
 _MOST_BRANCHES = 3
 # A mesh on which Newton's method stalls is refined so many times, and further while the load gains this much.
@@ -90,7 +90,7 @@ def _rounds(
         except OutOfRoom as cause:
             return _cut_short(job, steering, best, stability, str(cause))
 
-    if request.report.stability or (not is_tested and _is_marginal(stability)):
+    if request.report.stability or (not is_tested and _needs_the_last_mesh(stability)):
         tested = best if request.report.stability else now
         branch, stability = _examined(job, request, tested, may_leave=may_leave)
         if branch:
@@ -161,10 +161,11 @@ def _examined(
     ), None
 
 
-def _is_marginal(stability: Stability | None) -> bool:
+def _needs_the_last_mesh(stability: Stability | None) -> bool:
+    """To tell how fast a mode grows, or whether one that barely decays does so."""
     if stability is None or not stability.values:
         return False
-    return abs(stability.values[0].real) < _MARGINAL * max(map(abs, stability.values[:2]))
+    return stability.values[0].real > -_MARGINAL * max(map(abs, stability.values[:2]))
 
 
 def _cut_short(job: Job, steering: Steering, last: Round, stability: Stability | None, cause: str) -> Result:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints, cross
 from vempar.domain.boundary import Boundary
 from vempar.domain.picking import rounded_regions, with_loose_picks_kept
 from vempar.mesh.balancing import curved_borders
-from vempar.mesh.polygons import Mesh, cells_of_corners, chords_and_arcs
+from vempar.mesh.polygons import Mesh, chords_and_arcs
 from vempar.mesh.refinement import refine_with_parents
+from vempar.parallel.comm import largest
 from vempar.problem.equations import VELOCITY, Physics
+from vempar.results.corners import cells_at, corners_of
 from vempar.results.result import Result
+from vempar.results.sizes import Sizes
 from vempar.results.views import View, choose_views
 from vempar.run.adaptation import doerfler
 
@@ -23,7 +24,6 @@ _FRACTION = 0.85
 _LEFT_ALONE = 0.4
 # At a sharp corner a halving takes away about half of the error, so a round makes up to this many there.
 _MOST_HALVINGS = 3
-_SINE_OF_A_CORNER = 0.5
 # A cell shows in a picture if it is wider than this share of the view, and if it is off by this share of the
 # colours' range: in the velocity's gradient, or in a scalar's gradient times the cell's width.
 _VISIBLE, _OF_THE_VORTICITY, _OF_A_SCALAR = 1 / 40, 0.03, 0.15
@@ -33,8 +33,11 @@ _OVERSHOOTS = 1 / 400
 _OF_A_FAR_WAKE = 1.0
 # The colours' range leaves out this share of the view.
 _PEAKS = 0.01
-# A round region's figures are off by up to this times the cube of the angle by which its edges turn.
-_OF_THE_TURN = 0.02
+# Where nothing flows, or nothing varies, an error of this share of the fields is round-off.
+_ROUND_OFF = 1e-10
+# A round region's figures are off by about this times the cube of the angle by which its edges turn.
+# That may take this share of the accuracy.
+_OF_THE_TURN, _FOR_THE_BORDERS = 0.005, 0.25
 
 
 def on_whole_mesh(result: Result, values: Floats) -> Floats:
@@ -55,20 +58,20 @@ def halvings_for(shares: Floats, excess: float) -> Ints:
     return marked * np.ceil(np.log2(own_excess.clip(2, 2**_MOST_HALVINGS))).astype(int)
 
 
-def blotches(result: Result, ranges: dict[str, float]) -> tuple[Bools, float]:
-    """On rank 0, the cells whose error would show in a picture; and the most of a view that they cover.
-
-    `ranges` has each scalar's. Collective.
-    """
+def blotches(result: Result, sizes: Sizes) -> tuple[Bools, float]:
+    """On rank 0, the cells whose error would show; and the most of a view that they cover. Collective."""
     fields, errors = result.fields, result.cell_errors
     own, views = fields.state.part.mesh, choose_views(fields, result.record, None)
-    is_off = np.zeros(own.n_cells, bool)
+    is_off, polynomials = np.zeros(own.n_cells, bool), fields.polynomials
     for name in fields.state.meaning.scalars:
-        is_off |= errors[name] > _OF_A_SCALAR * (ranges[name] or np.inf)
-    slopes = np.linalg.norm(fields.polynomials["gradient"][:, 0], axis=1)
-    # Where nothing flows, or all flows alike, the gradient and its error are both round-off.
-    is_sheared = result.summary["relative_estimate"] > _OF_THE_VORTICITY**2
-    rows = on_whole_mesh(result, np.array([is_off, slopes, errors.get(VELOCITY, slopes) * is_sheared]))
+        noise = _ROUND_OFF * np.abs(polynomials[name][:, 0, 0])
+        is_off |= errors[name] > np.maximum(_OF_A_SCALAR * (sizes.ranges[name] or np.inf), noise)
+    slopes, shears = np.linalg.norm(polynomials["gradient"][:, 0], axis=1), np.zeros(own.n_cells)
+    if VELOCITY in errors:
+        pressure = largest(fields.state.comm, np.abs(polynomials["p_hat"][:, 0]).max(initial=0))
+        noise = _ROUND_OFF * (pressure / fields.state.meaning.viscosity * np.sqrt(own.areas) + sizes.speed)
+        shears = np.where(errors[VELOCITY] > noise, errors[VELOCITY], 0)
+    rows = on_whole_mesh(result, np.array([is_off, slopes, shears]))
     marked, cover = np.zeros(rows.shape[1], bool), 0.0
     if fields.mesh is not None:
         for view in views:
@@ -93,38 +96,29 @@ def _blotches_in(
     return (shows & (widths > _VISIBLE)) | ((is_off > 0) & (widths > _OVERSHOOTS)), areas
 
 
-def rough_borders(mesh: Mesh, physics: Physics, accuracy: float) -> Bools:
-    """The cells beside those edges of round regions that are too long. Data act on the straight cells."""
-    marked = np.zeros(mesh.n_cells, bool)
+def border_errors(mesh: Mesh, physics: Physics) -> Floats:
+    """(cells,) the relative error from a round region's edge beside each. Data act on the straight cells."""
+    errors = np.zeros(mesh.n_cells)
     if rounded_regions(mesh, physics):
         edges = curved_borders(mesh)
         chords, arcs = chords_and_arcs(mesh, edges)
         heights = cross(arcs - arcs[:, [0, -1]].mean(axis=1, keepdims=True), chords[:, None])
         turns = 8 * np.abs(heights[:, arcs.shape[1] // 2]) / (chords**2).sum(axis=1)
-        marked[mesh.edge_cells[edges[_OF_THE_TURN * turns**3 > accuracy]]] = True
-    return marked
+        np.maximum.at(errors, mesh.edge_cells[edges], _OF_THE_TURN * turns[:, None] ** 3)
+    return errors
+
+
+def rough_borders(mesh: Mesh, physics: Physics, accuracy: float) -> Bools:
+    return border_errors(mesh, physics) > _FOR_THE_BORDERS * accuracy
 
 
 def refined(mesh: Mesh, physics: Physics, boundary: Boundary, halvings: Ints) -> tuple[Mesh, Ints]:
     """The mesh, and each new cell's parent. Only the part of a cell at a corner is halved more than once."""
-    corners, parents = _corners(boundary), np.arange(mesh.n_cells)
+    corners, parents = corners_of(boundary), np.arange(mesh.n_cells)
     marked = halvings > 0
     for done in range(1, _MOST_HALVINGS + 1):
         if marked.any():
             mesh, own = refine_with_parents(with_loose_picks_kept(mesh, physics), marked)
             parents = parents[own]
-        at_corners = cells_of_corners(mesh)[np.isin(mesh.vertices, corners)]
-        marked = (halvings[parents] > done) & (np.bincount(at_corners, minlength=mesh.n_cells) > 0)
+        marked = (halvings[parents] > done) & cells_at(mesh, np.isin(np.arange(mesh.n_points), corners))
     return mesh, parents
-
-
-def _corners(boundary: Boundary) -> Sequence[int]:
-    """The points at which the wall turns sharply, or its condition changes."""
-    _, before, after = np.intersect1d(boundary.ends[:, 1], boundary.ends[:, 0], return_indices=True)
-    conditions = np.full(len(boundary.edges), -1)
-    for index, edges in enumerate(boundary.given.values()):
-        conditions[edges] = index
-    normals = boundary.true_normals(np.array([0.0, 1.0]))
-    normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-    turns = np.linalg.norm(normals[before, 1] - normals[after, 0], axis=1) > _SINE_OF_A_CORNER
-    return boundary.ends[after[turns | (conditions[before] != conditions[after])], 0].tolist()

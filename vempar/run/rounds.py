@@ -14,6 +14,7 @@ from vempar.errors import ConvergenceError
 from vempar.formulations.base import Guess
 from vempar.formulations.solenoidal.adjoint import Adjoints
 from vempar.formulations.solenoidal.system import SolenoidalSystem
+from vempar.parallel.comm import from_root
 from vempar.results.doubts import Doubt, doubt_of
 from vempar.results.figures import KINDS, Figures
 from vempar.results.report import Report
@@ -22,6 +23,7 @@ from vempar.results.sizes import Sizes
 from vempar.results.uncertainty import reversal_doubts
 from vempar.run.evaluation import evaluate
 from vempar.run.job import Job
+from vempar.run.marking import border_errors
 from vempar.run.stage import Stage
 from vempar.run.starts import carried_over
 from vempar.run.steady import KeptEngine, solve_steady
@@ -76,7 +78,9 @@ def solve_round(job: Job, stage: Stage, guess: Guess | None, report: Report, *, 
         sizes = Sizes(stage.problem, result.fields, report, result.summary["figures"])
         with adjoints_of(job, stage, state, kept) as adjoints:
             doubts = [doubt_of(figure, stage.problem, result, adjoints, sizes) for figure in figures]
-    return Round(stage, result, figures, sizes, doubts)
+    mesh: Any = stage.mesh
+    borders = from_root(job.comm, lambda: border_errors(mesh, stage.problem.physics).max())
+    return Round(stage, result, figures, sizes, [doubt.widened(borders) for doubt in doubts])
 
 
 def confirmed(job: Job, lower: Round, report: Report, degree: int) -> Round:

@@ -108,7 +108,7 @@ class Steering:
             self.request.physics,
             np.zeros(now.stage.facts["cells"], int),
         )
-        marked, cover = blotches(now.result, now.sizes.ranges)
+        marked, cover = blotches(now.result, now.sizes)
         is_rough = cover > _BLOTCHED and self._picture_rounds < _ROUNDS_FOR_PICTURES
         if is_rough and not self.wanted(now):
             self._picture_rounds += 1
