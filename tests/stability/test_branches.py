@@ -90,7 +90,7 @@ def test_a_stable_start_is_left_alone_and_so_is_any_on_the_users_word(rayleigh, 
 
 
 @needs_petsc
-@pytest.mark.parametrize("method", ["direct", "fieldsplit"])
+@pytest.mark.parametrize("method", ["direct", pytest.param("fieldsplit", marks=pytest.mark.slow)])
 def test_three_ranks_end_on_the_same_roll_as_one(method, tmp_path):
     program = (
         "import vempar, unstable\n"

@@ -1,14 +1,30 @@
 """The least stable modes and the verdict, against closed forms and published values."""
 
+import itertools
+import signal
+
 import numpy as np
 import pytest
 from support import needs_petsc
 from unstable import ORR_SOMMERFELD, box, eigenvalue, free_layer
 
 import vempar
-from vempar import Flow, Heat, InputError, Periodic, Report, Solver, Species, Time, Velocity, Wall
+from vempar import (
+    Flow,
+    Heat,
+    InputError,
+    Interrupted,
+    Periodic,
+    Report,
+    Solver,
+    Species,
+    Time,
+    Velocity,
+    Wall,
+)
 from vempar.mesh import Mesh, quads
 from vempar.solvers import spectrum
+from vempar.solvers.implicit_step import LinearStep
 
 STABILITY = Report(stability=True)
 SOLVERS = [
@@ -134,3 +150,18 @@ def test_the_cavity_is_stable_until_about_re_8018(reynolds, stable):
     ).summary
     assert summary["stability"]["stable"] is stable
     assert stable or summary["stability"]["modes"][0]["frequency"] == pytest.approx(0.45, abs=0.01)
+
+
+@pytest.mark.parametrize("solver", SOLVERS[:2])
+def test_a_signal_during_the_search_stops_the_run(solver, monkeypatch):
+    steps, solve = itertools.count(), LinearStep._solve
+
+    def signalled(self, vector):
+        if next(steps) == 5:
+            signal.raise_signal(signal.SIGTERM)
+        return solve(self, vector)
+
+    monkeypatch.setattr(LinearStep, "_solve", signalled)
+    with pytest.raises(Interrupted, match="SIGTERM"):
+        vempar.solve(quads(4), cavity(100), solver=solver, report=STABILITY)
+    assert next(steps) == 6

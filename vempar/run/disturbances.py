@@ -32,6 +32,8 @@ _SHEDDING_REYNOLDS = 30
 _TILT = np.array([0.13, 0.21])
 # A scalar that varies by less than this share of its value is uniform.
 _UNIFORM = 1e-8
+# A field whose share of a mode is below this has only the error of the search in it.
+_ABSENT = 1e-6
 
 
 class Disturbances:
@@ -94,7 +96,11 @@ class Disturbances:
             at = np.unravel_index(weighed.argmax(), shares.shape)
             peak = float(weighed[at]), complex(shares[at]), place(points[at[0]])
         _, share, where = max(self._state.comm.allgather(peak), key=lambda each: each[0])
-        return (mode / (share or 1)).real, where
+        values = (mode / (share or 1)).real
+        for name in self.sizes:
+            if largest(self._state.comm, np.abs(self._shares(values, [name])).max(initial=0)) < _ABSENT:
+                values[self._numbering.spans[name]] = 0
+        return values, where
 
     def size_of(self, change: Floats) -> float:
         """The largest share of its field's size that this change of the unknowns has at any vertex."""

@@ -123,7 +123,7 @@ class Search:
             spectrum = Spectrum(modes, not (doubts or is_unstable), neutral)
             if not doubts and self.thorough and count < _COUNT_FOR_DIGITS:
                 doubts = [abs(mode.value) for mode in modes[:1] if not mode.is_converged]
-                doubts = [size for size in doubts if size < reach]
+                doubts = [size for size in doubts if size < reach or not self._settled]
             is_slow = may_fall and bool(doubts) and max(doubts) < shift / _SHIFT_FALL[0]
             if is_slow or not doubts:
                 break
@@ -134,6 +134,8 @@ class Search:
         """The rightmost Ritz values, with the upper one of each pair; and the number of neutral ones."""
         sizes, values = np.abs(ritz.values), shift - 1 / ritz.values
         relative = np.maximum(ritz.residuals / sizes, LINEAR_TOLERANCE)
+        if not self._settled:  # every mode may decay far faster than the flow's rate suggests
+            reach = max(reach, 2 * np.abs(values).min())
         is_apart = (relative < _EMERGED) & (values.real > 0) & (sizes > 1e3 * LINEAR_TOLERANCE * sizes.max())
         places = np.flatnonzero((ritz.values.imag >= 0) & ((np.abs(values) < reach) | is_apart))
         places = places[np.argsort(-values[places].real)][: 2 * MOST_MODES]
