@@ -125,10 +125,10 @@ def test_a_given_degree_and_mesh_are_kept_to():
 def test_a_species_that_decays_in_a_stream_has_its_closed_form():
     sides = {"left": Velocity(1, 0, concentration={"c": 1}), "right": Pressure(0), "rest": vempar.Slip()}
     flow = Flow(1, sides, species={"c": Species(1e-3, source="-2 * c")})
-    summary, _ = solved(quads(2), flow, 1e-5, figures={"left": Figure(bulk="c", over="right")})
+    summary, _ = solved(quads(2), flow, 1e-7, figures={"held": Figure(mean="c")})
     slow, fast = np.sort(np.roots([1e-3, -1, -2]))
-    exact = np.exp(slow) * (1 - slow / fast)
-    assert abs(summary["figures"]["left"] - exact) <= summary["uncertainty"]["figures"]["left"] < 1e-5
+    exact = np.expm1(slow) / slow - np.exp(slow) * slow / fast**2
+    assert abs(summary["figures"]["held"] - exact) <= summary["uncertainty"]["figures"]["held"] < 1e-7
 
 
 def test_a_round_region_is_refined_on_to_its_curve():
@@ -151,6 +151,7 @@ def test_the_force_on_a_lid_is_named_at_once_and_holds_nothing_up():
     assert summary["unknowns"] < 30_000
 
 
+@pytest.mark.slow
 def test_the_pressure_at_a_sharp_corner_is_given_up():
     mesh = from_shapes({"duct": Box(0, 2, 0, 1), "step": Box(-1, 0, 0.5, 1)})
     flow = Flow(1, {"step_left": Inflow(1), "right": Pressure(0), "rest": Wall()})
@@ -207,6 +208,7 @@ def test_a_loose_test_keeps_its_side_as_the_corners_are_refined(accuracy):
     assert not [warning for warning in solution.summary["warnings"] if "where" in warning]
 
 
+@pytest.mark.slow
 def test_a_stopped_run_goes_on_from_its_mesh(cylinder, tmp_path):
     class Stopping(io.StringIO):
         def write(self, text):
@@ -227,6 +229,26 @@ def test_a_stopped_run_goes_on_from_its_mesh(cylinder, tmp_path):
 
     in_time = vempar.read_case(cylinder, ["time.end=0.01", "time.step=0.01"]).solve(restart=out).summary
     assert in_time["cells"] == summary["cells"]
+
+
+def test_a_restart_may_ask_for_other_figures(tmp_path):
+    flow, mesh = Flow(0.1, LID), quads(2)
+    vempar.solve(mesh, flow, adapt=1, report=Report(pictures=False), output=tmp_path)
+    report = Report(accuracy=0.1, probes=[(0.5, 0.5)], stability=False)
+    summary = vempar.solve(mesh, flow, degree=3, report=report, output=tmp_path, restart=tmp_path).summary
+    assert summary["accuracy"]["reached"] <= 0.1 and (tmp_path / "accuracy.png").exists()
+
+
+def test_a_mesh_on_which_the_solve_fails_leaves_the_figures_of_the_one_before(monkeypatch):
+    def failing(job, stage, *arguments, original=vempar.run.accuracy.solve_round):
+        if stage.facts["cells"] > 16:
+            raise vempar.ConvergenceError("no factors.")
+        return original(job, stage, *arguments)
+
+    monkeypatch.setattr("vempar.run.accuracy.solve_round", failing)
+    summary, _ = solved(quads(4), Flow(0.01, LID), probes=[(0.5, 0.5)])
+    assert (summary["cells"], summary["degree"], len(summary["adaptation"])) == (16, 4, 1)
+    assert "since the solve on the next mesh failed: no factors." in summary["warnings"][0]
 
 
 def test_too_coarse_speaks_of_the_figures_that_were_checked():

@@ -20,8 +20,8 @@ from vempar.results.sizes import Sizes
 # The cells' shares have both signs, so a figure is off by about the root of the sum of their squares.
 # These are the factors on that: alone, and beside the change from one degree to the next.
 _ALONE, _BESIDE_A_CHANGE = 3.0, 2.0
-# But the errors at a row of corners have one sign, so this share of their sum counts as one more cell's.
-_OF_THE_CORNERS = 0.5
+# But like cells err alike, at a row of corners above all. So a part of the plain sum is one more share.
+_AT_CORNERS, _ELSEWHERE = 0.5, 0.15
 # The factor on that change, for the figure of the higher degree and for that of the lower.
 _OF_THE_HIGHER, _OF_THE_LOWER = 1.5, 2.5
 # One component of two solves can agree by chance, so it takes this share of the other's doubt.
@@ -109,8 +109,9 @@ def doubt_of(
         growths.append(adjoint.corner_shares)
         noise = max(noise, adjoint.noise)
     at_corners = cells_at(problem.part.mesh, np.isin(problem.part.ids[POINT], corners_of(problem.boundary)))
-    squares, alike = total(problem.comm, [np.square(shares).sum(axis=1), np.array(shares) @ at_corners])
-    errors = np.sqrt(squares + (_OF_THE_CORNERS * alike) ** 2)
+    parts = np.where(at_corners, _AT_CORNERS, _ELSEWHERE)
+    squares, alike = total(problem.comm, [np.square(shares).sum(axis=1), np.array(shares) @ parts])
+    errors = np.sqrt(squares + alike**2)
     growth, boundary, value = np.max(growths, axis=0), problem.boundary, figure.of(result.summary)
     corner = place(boundary.starts[growth[boundary.corners[:, 0]].argmax()])
     scale, by_cell = figure.scale(sizes, value), np.linalg.norm(shares, axis=0)

@@ -68,8 +68,10 @@ class Result:
         from vempar.results.drawing.page import save
         from vempar.results.drawing.settling import Course, settling_figure
 
-        rounds, meaning, courses = self.summary["adaptation"], self.fields.state.meaning, {}
-        for figure in Figures(self.report, meaning.scalars, meaning.flows):
+        meaning, courses = self.fields.state.meaning, {}
+        figures = Figures(self.report, meaning.scalars, meaning.flows)
+        rounds = [each for each in self.summary["adaptation"] if _has_uncertainties(each, figures)]
+        for figure in figures:
             values = np.array([np.ravel(figure.of(each)) for each in rounds])
             spreads = np.array([np.ravel(figure.of(each["uncertainty"])) for each in rounds])
             suffixes = [", x", ", y"] if values.shape[1] == 2 else [""]
@@ -77,3 +79,13 @@ class Result:
                 courses[figure.name.removeprefix("the ") + suffix] = Course(*course)
         unknowns, reached = ([each[key] for each in rounds] for key in ("unknowns", "reached"))
         save(settling_figure(unknowns, courses, reached, self.summary["accuracy"]["asked"]), path)
+
+
+def _has_uncertainties(entry: dict[str, Any], figures: Figures) -> bool:
+    """The rounds before a restart may have had other figures, or no accuracy."""
+    try:
+        for figure in figures:
+            figure.of(entry["uncertainty"])
+    except LookupError:
+        return False
+    return True

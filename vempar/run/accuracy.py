@@ -31,7 +31,7 @@ from vempar.run.steering import Steering
 _SHOWS_THE_MODES = 0.1
 # unless the leading mode decays by less than this share of the modes' rates.
 _MARGINAL = 0.1
-_MOST_BRANCHES = 3
+_MOST_BRANCHES, _MOST_FAILED_CHECKS = 3, 3
 # A mesh on which Newton's method stalls is refined so many times, and further while the load gains this much.
 _FEWEST_RESCUES, _MOST_RESCUES, _RESCUE_GAIN, _RESCUE_FRACTION = 2, 6, 1.15, 0.9
 
@@ -64,13 +64,14 @@ def _rounds(
     may_leave: bool,
 ) -> Result | _Branch:
     """Until the figures have settled, or the flow leaves its branch. `stability` is its verdict, if known."""
-    steering, best = Steering(job, request), None
+    steering, best, failed_checks = Steering(job, request), None, 0
     while True:
         try:
             best = now = _rescued_round(job, request, stage, guess)
         except ConvergenceError as error:
             if best is None:
                 raise
+            job.history.pop()  # that round is the last after all
             return _cut_short(job, steering, best, stability, f"the solve on the next mesh failed: {error}")
         steering.learn(now)
         if is_tested := stability is None and steering.largest(now) <= _SHOWS_THE_MODES:
@@ -80,9 +81,10 @@ def _rounds(
         halvings, is_rough = steering.for_the_rest(now)
         if not steering.wanted(now) and not is_rough:
             best = _checked(job, request, now)
+            failed_checks += best.other is None
             steering.learn(best)
         steering.tell(best)
-        if best.other is not None and not steering.wanted(best):
+        if (best.other is not None and not steering.wanted(best)) or failed_checks >= _MOST_FAILED_CHECKS:
             break
         try:
             halvings = np.maximum(halvings, steering.for_the_figures(best))
