@@ -14,7 +14,6 @@ import pytest
 from support import ENVIRONMENT, HAS_PETSC, ROOT, assert_no_library_warning, needs_petsc
 
 README, TUTORIAL = WALKTHROUGHS = ["README.md", "docs/tutorial.md"]
-EXTENDING = "docs/extending.md"
 PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 # What test_packaging.py installs: the checkout or its sdist, a wheel, and a git URL.
@@ -173,21 +172,9 @@ def test_a_walkthrough_gives_its_figures_on_two_ranks(page, tmp_path):
     CHECKS[page](follow(page, ("sh", "python", "toml"), tmp_path, parallel=True), tmp_path, ranks=2)
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if p not in (*WALKTHROUGHS, EXTENDING) and blocks(p, "python")]
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if p not in WALKTHROUGHS and blocks(p, "python")])
 def test_the_scripts_of_a_reference_page_run(page, tmp_path):
     follow(page, ("python", "toml"), tmp_path)
-
-
-def test_the_new_term_works_in_a_copy_of_the_package(tmp_path):
-    shutil.copytree(ROOT / "vempar", tmp_path / "vempar")
-    ((_, diff),), path = blocks(EXTENDING, "diff"), tmp_path / "vempar/formulations/solenoidal/momentum.py"
-    lines, source = diff.splitlines(keepends=True), path.read_text(encoding="utf-8")
-    context = "".join(line[1:] for line in lines if line[0] == " ")
-    assert source.count(context) == 1
-    path.write_text(source.replace(context, "".join(line[1:] for line in lines)), encoding="utf-8")
-    follow(EXTENDING, ("python",), tmp_path)
 
 
 def anchors(page):

@@ -6,7 +6,21 @@ from shaped_meshes import ring, with_line
 from support import mpirun, needs_petsc
 
 import vempar
-from vempar import Flow, Heat, Inflow, Periodic, Pressure, Region, Report, Slip, Time, Velocity
+from vempar import (
+    Figure,
+    Flow,
+    Heat,
+    Inflow,
+    Periodic,
+    Pressure,
+    Region,
+    Report,
+    Slip,
+    Species,
+    Time,
+    Velocity,
+    Wall,
+)
 from vempar.mesh import quads, voronoi
 from vempar.parallel.comm import world
 
@@ -86,6 +100,29 @@ def test_all_ranks_give_the_answer_of_one(name):
         return np.nan_to_num(np.concatenate(parts, axis=None))
 
     assert figures(together) == pytest.approx(figures(single), abs=1e-6 if "time" in settings else 1e-8)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("time", [None, Time(0.2, step=0.1)])
+@pytest.mark.parametrize(("viscosity", "method"), [(0.1, "direct"), (0.1, "fieldsplit"), (None, "direct")])
+def test_species_laws_and_figures_on_all_ranks(viscosity, method, time):
+    inlet = {"temperature": 1, "concentration": {"a": "y", "b": 1}}
+    sides = {"bottom": Wall(heat_flux="-T**2", species_flux={"a": "-a * b"}), "top": Wall()}
+    sides |= {"left": Inflow(1, **inlet), "right": Pressure(0)} if viscosity else {"left": Wall(**inlet)}
+    species = {"a": Species(0.1, source="-a * T"), "b": Species(0.2, buoyancy=(0, bool(viscosity) * 1.0))}
+    flow = Flow(viscosity, sides, heat=Heat("1 + T"), species=species)
+    figures = {
+        "mean": Figure(mean="a * T"),
+        "peak": Figure(max="a - y", over="right"),
+        "out": Figure(integral="heat_flux", over="bottom"),
+        "middle": Figure(**{"bulk" if viscosity else "mean": "a"}, over="cut"),
+    }
+    mesh = with_line(quads(4), "cut", lambda x, y: np.isclose(x, 0.5))
+    settings = {"report": Report(figures=figures, species_flows=["bottom"]), "time": time}
+    together = vempar.solve(mesh, flow, solver=method, **settings).summary
+    single = vempar.solve(mesh, flow, comm=pytest.importorskip("mpi4py.MPI").COMM_SELF, **settings).summary
+    assert together["figures"] == pytest.approx(single["figures"], abs=1e-6)
+    assert together["species_flows"]["bottom"] == pytest.approx(single["species_flows"]["bottom"], abs=1e-6)
 
 
 @needs_petsc

@@ -51,6 +51,10 @@ def with_equations(physics: Physics, declared: Sequence[Equation]) -> Physics:
     equations = {equation.name: equation for equation in declared}
     _check_variables(equations)
     for name, equation in equations.items():
+        for side in sorted({*equation.values, *equation.fluxes} - physics.conditions.keys()):
+            raise InputError(
+                f"in the equation {name!r}: {unknown_name('boundary', side, physics.conditions)}"
+            )
         role, key = (
             ("force", "fluid.force") if name == VELOCITY else ("source", f"{label_of(name).section}.source")
         )

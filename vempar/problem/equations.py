@@ -10,7 +10,7 @@ from typing import Any
 from vempar.expressions import Expression
 from vempar.problem import data
 from vempar.problem.conditions import Condition
-from vempar.problem.data import Coefficient
+from vempar.problem.data import Coefficient, Scalar
 from vempar.problem.exact import Exact
 from vempar.problem.labels import VELOCITY as VELOCITY
 from vempar.problem.labels import enters_solids, field_of
@@ -41,6 +41,17 @@ class Equation:
     initial: Coefficient | None = None
     exact: Expression | None = None
     form: Any = None
+
+    @classmethod
+    def of(cls, name: str, form: Any, values: Mapping[str, Scalar], **coefficients: Any) -> Equation:
+        """A scalar's, from numbers and formulas. The form may have coefficients of its own."""
+        given = {"diffusivity": 1, "capacity": 1, "source": 0, "buoyancy": (0, 0)} | coefficients
+        return cls(
+            name,
+            {role: {None: Coefficient.of(f"{name}.{role}", value)} for role, value in given.items()},
+            {side: Coefficient.of(f"boundary.{side}.{name}", value) for side, value in values.items()},
+            form=form,
+        )
 
     @property
     def start(self) -> Coefficient:
