@@ -142,6 +142,17 @@ def test_the_block_is_as_hot_as_ngsolve_finds(run):
     assert summary["probes"][0]["temperature"] == pytest.approx(6.0426, rel=1e-3 if run.is_full else 0.01)
 
 
+def test_the_exchanger_has_the_duty_that_ngsolve_finds(run):
+    figures = run.summary("exchanger.toml", coarse=1)["figures"]
+    assert figures["duty"] == pytest.approx(569.849, rel=2e-4 if run.is_full else 0.01)
+    assert figures["hot_outlet"] + figures["cold_outlet"] == pytest.approx(350 + 290)
+
+
+def test_the_micromixer_mixes_as_well_as_ngsolve_finds(run):
+    figures = run.summary("micromixer.toml")["figures"]
+    assert [figures["mean"], figures["mixing_index"]] == pytest.approx([0.5, 0.61864], rel=2e-3)
+
+
 def test_the_heated_cavity_has_the_nusselt_numbers_of_hortmann(run):
     # Hortmann, Perić and Scheuerer (1990), at Ra 1e4, 1e5 and 1e6
     nusselt = [float(row[3]) for row in run.rows("heated_cavity.py", coarse=1)]

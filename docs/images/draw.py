@@ -54,6 +54,8 @@ STACKS = {
     "gallery-porous-block": ["porous_block/speed"],
     "gallery-pin-array": ["pins/temperature"],
     "gallery-heated-block": ["heated_block/speed", "heated_block/temperature"],
+    "gallery-exchanger": ["exchanger/temperature"],
+    "gallery-micromixer": ["micromixer/concentration-dye"],
     "gallery-heated-cavity": ["heated/temperature"],
 }
 
