@@ -3,6 +3,7 @@
 import meshio
 import numpy as np
 import pytest
+from support import ROOT
 
 import vempar
 from vempar import InputError
@@ -134,3 +135,42 @@ def test_a_constant_keeps_the_name_of_a_variable(case):
 def test_bad_cases_are_refused(case, text, override, message):
     with pytest.raises(InputError, match=message):
         case(text, override).solve()
+
+
+def test_a_buoyant_run_with_a_first_guess_saves_its_progress(tmp_path):
+    overrides = [
+        "heat.initial=0.5 - x",
+        "solver.max_steps=3",
+        "solver.continuation=false",
+        "constants.Ra=1e4",
+    ]
+    with pytest.raises(vempar.ConvergenceError):
+        vempar.read_case("heated-cavity", overrides, mesh="quads:4").solve(output=tmp_path)
+    assert (tmp_path / "checkpoint-running.npz").exists()
+
+
+def pinned_flow():
+    exact = vempar.Exact(("t*y", "x"), "t*(x-y)", "t + x*y", concentration={"a": "t*x", "b": "y + t"})
+    species = {"a": vempar.Species(1), "b": vempar.Species(2)}
+    return vempar.Flow(0.5, exact=exact, heat=vempar.Heat(1), species=species)
+
+
+def test_a_checkpoint_of_format_version_3_opens_and_goes_on():
+    # Written once and never again: this flow to t = 0.4, on voronoi(6).
+    path = ROOT / "tests/data/checkpoints/version-3-in-time.npz"
+    saved, point = vempar.load(path), (0.1, 0.2)
+    found = [saved.temperature(point), saved.concentration("a", point), saved.concentration("b", point)]
+    assert np.array(found) == pytest.approx([0.42, 0.04, 0.6])
+    assert saved.species_flow("b", "top") == pytest.approx(2)
+    report = vempar.Report(figures={"level": vempar.Figure(mean="b")})
+    later = vempar.solve(
+        saved.mesh, pinned_flow(), time=vempar.Time(0.6, step=0.1), report=report, restart=path
+    )
+    assert later.history["figure[level]"] == pytest.approx(0.5 + 0.1 * np.arange(1, 7))
+
+
+def test_a_checkpoint_of_format_version_3_keeps_its_mode(tmp_path):
+    # Written once and never again: the built-in cavity on quads:3, with report.stability.
+    saved = vempar.load(ROOT / "tests/data/checkpoints/version-3-mode.npz")
+    assert saved.summary["stability"]["stable"] is True
+    assert any("mode" in path.name for path in saved.plot(tmp_path))

@@ -59,6 +59,15 @@ def test_other_solvers_give_the_same_solenoidal_answer(petsc):
     assert changed.errors == pytest.approx(plain.errors, rel=1e-7)
 
 
+def test_the_tolerance_of_snes_holds_in_time_too():
+    def steps(**petsc):
+        flow = vempar.Flow(0.01, {"top": vempar.Velocity("t", 0), "rest": vempar.Wall()})
+        settings = {"solver": Solver(petsc=petsc), "time": vempar.Time(1, step=0.25)}
+        return vempar.solve(vempar.mesh.quads(4), flow, **settings).summary["newton_steps"]
+
+    assert steps(snes_rtol=0.9) == 4 < steps()
+
+
 def test_options_of_one_solve_do_not_reach_the_next():
     from petsc4py import PETSc
 
