@@ -9,8 +9,15 @@ from benchmarks.running import hardware
 
 WITH_NGSOLVE = [speed.peer, race.work, unsteady.stream, accuracy.robustness]
 USUAL = [*WITH_NGSOLVE, speed.ceiling, speed.setup, speed.boundaries, meshing.shapes, iterations.cavity]
-OTHERS = [speed.large, speed.ranks, speed.mixed, unsteady.endurance, unsteady.probes, iterations.mixed_split]
-OTHERS += [accuracy.paper, accuracy.adaptivity]
+OTHERS = [
+    speed.large,
+    speed.ranks,
+    speed.release,
+    unsteady.endurance,
+    unsteady.probes,
+    iterations.mixed_split,
+]
+OTHERS += [speed.species, accuracy.paper, accuracy.adaptivity]
 SECTIONS = {section.__name__: section for section in USUAL + OTHERS}
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
@@ -18,7 +25,7 @@ parser.add_argument(
     "sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default the first {len(USUAL)}"
 )
 parser.add_argument("--repeats", type=int, default=3, help="how many runs give a median")
-parser.add_argument("--against", default="cb3dfe1", help="the commit that 'mixed' compares with")
+parser.add_argument("--against", default="e2365e3", help="the commit that 'release' compares with")
 parser.add_argument("--plot", default="time-against-error.png", help="the picture that 'work' draws")
 options = parser.parse_args()
 names = options.sections or [section.__name__ for section in USUAL]

@@ -98,7 +98,7 @@ def boundaries(options):
         lines = (HERE.parent / "vempar/case/builtin/cylinder.toml").read_text("utf-8").splitlines()
         polygon = Path(folder, "polygon.toml")
         polygon.write_text("\n".join(line for line in lines if not line.startswith("curve")), "utf-8")
-        header("run", "plain: seconds", "seconds", "ratio")
+        header("run", "plain: seconds", "seconds", "ratio", "memory ratio")
         for mesh in "quads:64", "voronoi:4000":
             _compare(
                 f"periodic, {mesh}", partial(vempar, mesh, 2), partial(vempar, mesh, 2, *periodic), options
@@ -107,8 +107,20 @@ def boundaries(options):
         _compare("curved, cylinder:192", *runs, options)
 
 
-def mixed(options):
-    """The mixed formulation beside an earlier commit's, on the paper's problem"""
+def species(options):
+    """What three passive species cost, over the flow's own solve, at k = 2"""
+    header("run", "flow alone: seconds", "seconds", "ratio", "memory ratio")
+    for case, mesh, inlet in ("cylinder", "cylinder:192", "inlet"), ("cavity", "quads:64", "top"):
+        for kind, sources in ("inert", "0 0 0"), ("a chain", "-a a-b b"), ("a + b → c", "-a*b -a*b a*b"):
+            keys = [f"boundary.{inlet}.concentration={{a='x+y', b=1, c=0}}"]
+            for name, source in zip("abc", sources.split(), strict=True):
+                keys += [f"species.{name}.diffusivity=1e-3", f"species.{name}.source={source}"]
+            run = partial(vempar, mesh, 2, case=case)
+            _compare(f"{case}, {kind}", run, partial(run, *settings(*keys)), options)
+
+
+def release(options):
+    """Both formulations beside an earlier commit's"""
     archive = subprocess.run(
         ["git", "archive", options.against, "vempar"], cwd=HERE.parent, capture_output=True
     )
@@ -117,20 +129,29 @@ def mixed(options):
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
         compileall.compile_dir(folder, quiet=1)
-        header("run", f"{options.against}: seconds", "seconds", "ratio")
-        for mesh, degree, solver in (
-            ("triangles:23", 1, "direct"),
-            ("triangles:100", 2, "direct"),
-            ("voronoi:4000", 2, "fieldsplit"),
+        header("run", f"{options.against}: seconds", "seconds", "ratio", "memory ratio")
+        for formulation, case, mesh, *more in (
+            ("mixed", "kovasznay", "triangles:70"),
+            ("mixed", "kovasznay", "voronoi:2000", "--solver", "fieldsplit"),
+            ("solenoidal", "kovasznay", "triangles:100"),
+            ("solenoidal", "kovasznay", "voronoi:4000", "--solver", "fieldsplit"),
+            ("solenoidal", "heated-cavity", "quads:32"),
+            ("solenoidal", "shedding", "cylinder:64", *settings("time.end=1")),
         ):
-            run = partial(vempar, mesh, degree, "--solver", solver, formulation=None)
-            _compare(f"{mesh}, k = {degree}, {solver}", partial(run, folder=folder), run, options)
+            run = partial(vempar, mesh, 2, *more, case=case, formulation=formulation)
+            _compare(" ".join([formulation, case, mesh, *more]), partial(run, folder=folder), run, options)
 
 
 def _compare(name, plain, other, options):
     rounds = [(plain(), other()) for _ in range(options.repeats)]
-    before, after = (median_run(runs)["wall"] for runs in zip(*rounds, strict=True))
-    row(name, f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}")
+    before, after = map(median_run, zip(*rounds, strict=True))
+    figures = (
+        before["wall"],
+        after["wall"],
+        after["wall"] / before["wall"],
+        gigabytes(after) / gigabytes(before),
+    )
+    row(name, *(f"{figure:.2f}" for figure in figures))
 
 
 def ranks(options):
