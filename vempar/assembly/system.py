@@ -66,6 +66,7 @@ class System(ABC, Generic[B]):
     """
 
     nonlinear: bool
+    has_flow = True
     costs: Costs
     floating: Ints = np.zeros(0, int)
     advice = ""

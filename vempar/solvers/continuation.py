@@ -68,6 +68,10 @@ class Continuation:
     def system(self) -> System:
         return self.engine.system
 
+    @property
+    def _linear(self) -> str:
+        return "Stokes" if self.system.has_flow else "linear"
+
     def stokes(self, guess: Floats | None = None) -> Floats:
         """The solution without the nonlinear terms."""
         system = self.system
@@ -77,7 +81,7 @@ class Continuation:
         tolerance = _STOKES_START_TOLERANCE if system.nonlinear else 0.01 * self.settings.tolerance
         y, iteration = self._iterate(y, context, system.load_norm(context), tolerance, linear=True)
         if iteration.outcome is not Outcome.CONVERGED:
-            raise ConvergenceError(f"the Stokes solve failed: {iteration.reason}.")
+            raise ConvergenceError(f"the {self._linear} solve failed: {iteration.reason}.")
         return y
 
     def rough_flow(self) -> Floats:
@@ -198,7 +202,7 @@ class Continuation:
             counts = self.tally.linear_iterations
             work = f"  linear iterations {counts[-1]}" if step and counts else ""
             self.progress.say(
-                f"  {'Stokes' if linear else 'Newton'} {step:2d}  residual {residual:.3e}{work}"
+                f"  {self._linear if linear else 'Newton'} {step:2d}  residual {residual:.3e}{work}"
             )
             if step:
                 self.tally.newton_steps += not linear
