@@ -144,4 +144,4 @@ def _speeds(cell: CellSolution) -> Floats:
 def _defect(spaces: Spaces, values: Floats) -> Floats:
     # S ignores the polynomial, which would only add its round-off.
     values = values - interpolate_velocity(spaces.basis, spaces.projection @ values)
-    return _DEFECT_WEIGHT * np.abs((values * (spaces.stabiliser @ values)).sum(axis=(1, 2)))
+    return _DEFECT_WEIGHT * np.abs((spaces.firmness * values * (spaces.stabiliser @ values)).sum(axis=(1, 2)))

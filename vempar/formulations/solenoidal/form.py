@@ -94,13 +94,13 @@ class Form(ABC):
 
     def damping(self, diffusivity: Jet | float, inertia: Floats | float, wind: Jet) -> Jet:
         """ν, the weight of S. It follows each cell's own speed, so no outside scale shapes the answer."""
-        return (
-            wind.dot(wind) * (_UPWIND * inertia * self.cells.diameters) ** 2 + diffusivity * diffusivity
-        ) ** 0.5
+        firm = diffusivity * self.cells.firmness
+        return (wind.dot(wind) * (_UPWIND * inertia * self.cells.diameters) ** 2 + firm * firm) ** 0.5
 
     def diagonal_of(self, stiffness: Floats, diffusivity: Floats | float, reaction: Floats | float) -> Floats:
         """(n, nⱽ) for a stiffness whose diagonal is given, with its stabiliser and a mass term."""
         cells = self.cells
         mass = cells.areas * (cells.projection**2).sum(axis=1, keepdims=True)
         stabiliser = np.diagonal(cells.stabiliser, 0, 1, 2)[:, None]
-        return stiffness + ((diffusivity + reaction * cells.lumps) * stabiliser + reaction * mass)[:, 0]
+        weight = diffusivity * cells.firmness + reaction * cells.lumps
+        return stiffness + (weight * stabiliser + reaction * mass)[:, 0]

@@ -16,6 +16,10 @@ from vempar.formulations.solenoidal.form import Balance, Form, Setting
 from vempar.formulations.solenoidal.local import Local
 from vempar.formulations.solenoidal.spaces import Spaces
 
+# On a long cell, Q turns a small wiggle of the velocity across it into a large one along it, which S does not
+# see. So Qu − Pu is damped too, with this times the weight of S.
+_EXCESS = 10.0
+
 
 class Momentum(Form):
     def __init__(self, name: str, cells: Spaces, contact: Contact, setting: Setting) -> None:
@@ -28,7 +32,8 @@ class Momentum(Form):
         mu, rho, inertia = physics.viscosity, physics.density, local.convection * physics.inertia
 
         body = self._force(local) if self._force else Jet(np.zeros_like(wind.value))
-        damped = u * (self.damping(mu, inertia, wind) if inertia else mu)
+        damping = self.damping(mu, inertia, wind) if inertia else mu * cells.firmness
+        damped = u * damping
         if not self._drag.piecewise.vanishes:
             resistance, drag = self._drag.times(wind, local)
             body -= resistance
@@ -44,6 +49,8 @@ class Momentum(Form):
         gradient = cells.gradient @ (u if inertia else Jet(u.value))
         demand = product(cells.basis, inertia * wind, gradient) - body if inertia else body * -1.0
         equations = cells.stiffness @ (mu * u) + cells.stabiliser @ damped + cells.against_Q(demand)
+        if cells.stretch.any():
+            equations += cells.against_excess(cells.excess(u) * (damping * (_EXCESS * cells.stretch)))
         return Balance(equations, mu * gradient.value, demand.value, byproduct=body.value)
 
     def mass(self, change: Jet, context: Context) -> Jet:

@@ -20,6 +20,10 @@ from vempar.problem.equations import VELOCITY
 
 # A cell has half the unknowns that the mixed formulation gives it.
 _BATCH_GROWTH = 2
+# A cell is stretched if its aspect, the squared diameter over the area, exceeds this. A square's is 2.
+_STRETCHED = 20.3
+# What is no polynomial on a long cell has this share of its aspect as energy. From 0.25 to 1 serves alike.
+_FIRMING = 0.5
 
 
 def fields(degree: int, scalars: Sequence[str], flows: bool = True) -> tuple[Field, ...]:
@@ -47,6 +51,8 @@ class Spaces:
         projection: (n, m₁, nⱽ) P, onto P_{k+1}.
         solenoidal: (n, 2m₁, 2nⱽ) Q, on both components.
         areas, diameters, widths, lumps: (n, 1, 1); a lump is the area for each unknown.
+        stretch: (n, 1, 1) zero for ordinary cells, and rising to 1 for very long ones.
+        firmness: (n, 1, 1) the factor on S in a diffusive term: 1, or more for a stretched cell.
         size, on_edges: nⱽ, and how many of those unknowns, the first ones, lie on the cell's boundary.
     """
 
@@ -60,6 +66,9 @@ class Spaces:
         self.projection, self.solenoidal = space.projection, solenoidal_projection(space)
         self.areas, self.diameters = basis.areas[:, None, None], basis.diameters[:, None, None]
         self.widths, self.lumps = np.sqrt(2) * self.areas / self.diameters, self.areas / space.size
+        aspects = self.diameters**2 / self.areas
+        self.stretch = (1 - _STRETCHED / aspects).clip(min=0)
+        self.firmness = 1 + _FIRMING * self.stretch * aspects
         del basis.normal_traces  # large, and formed again if the pseudostress is asked for
 
     @classmethod
@@ -77,6 +86,15 @@ class Spaces:
     def against_Q(self, vector: Jet) -> Jet:
         """(vector, Q v) for each test function v."""
         return (transpose(self.solenoidal) @ (self.areas * vector).grouped(1)).grouped(2)
+
+    def excess(self, u: Jet) -> Jet:
+        """(n, m₁, 2) Qu − Pu, which is zero for a polynomial."""
+        return self.Q(u) - self.projection @ u
+
+    def against_excess(self, vector: Jet) -> Jet:
+        """The mean of vector · (Q v − P v) for each test function v."""
+        against_Q = (transpose(self.solenoidal) @ vector.grouped(1)).grouped(2)
+        return against_Q - transpose(self.projection) @ vector
 
     def against_P(self, scalar: Jet) -> Jet:
         """(scalar, P w) for each test function w."""

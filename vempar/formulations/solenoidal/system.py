@@ -14,13 +14,15 @@ from vempar.assembly.system import Costs, System
 from vempar.elements.unknowns import CELL
 from vempar.formulations.solenoidal.block import SolenoidalBlock
 from vempar.formulations.solenoidal.model import Model
-from vempar.parallel.comm import total
+from vempar.parallel.comm import largest, total
 from vempar.parallel.layout import Layout
 from vempar.problem.declaration import symbols_of
 from vempar.problem.equations import VELOCITY
 
 # The Jacobian outgrows the diffusive terms by about this times a typical cell's Reynolds or Péclet number.
 _STIFFENING = 0.05
+# The stabiliser of a slanted cell loses digits as the square of its aspect, from about this one on.
+_LOSSY_ASPECT = 300
 # A Jacobian costs about as many steps as this, by degree: the higher that is, the dearer beside a residual.
 _JACOBIAN_COSTS = {1: 1, 2: 1, 3: 3, 4: 8}
 _FACTORISATION_COST = 9
@@ -120,7 +122,8 @@ class SolenoidalSystem(System[SolenoidalBlock]):
         )
         if self.has_flow:
             peclet *= context.load * self.motion_norm(y) / (self.layout.norm(y) or 1)
-        return float(1 + _STIFFENING * peclet)
+        aspect = largest(self.comm, (part.mesh.diameters**2 / part.mesh.areas).max(initial=0))
+        return float((1 + _STIFFENING * peclet) * max(1, (aspect / _LOSSY_ASPECT) ** 2))
 
     def mean_velocities(self, y: Floats) -> Floats:
         return self._means(self.unknowns(y))

@@ -43,7 +43,8 @@ class Transport(Form):
         cells, c = self.cells, local.unknowns[self.name]
         gradient = cells.gradient @ c
         flux, diffusivity = self.diffusivity.times(gradient.grouped(2), local)
-        demand, damped = Jet(np.zeros((cells.basis.count, cells.basis.m1, 1))), c * diffusivity
+        demand = Jet(np.zeros((cells.basis.count, cells.basis.m1, 1)))
+        damped = c * (diffusivity * cells.firmness)
         if flows := self.setting.physics.flows:
             wind, carried = local.wind, local.convection * self.capacity * ~self.contact.solid[:, None, None]
             # The mean comes from the cell's edges, so that what leaves one cell enters the next.
