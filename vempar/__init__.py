@@ -8,8 +8,7 @@ _skip_route_checks()  # before MPI starts
 
 from vempar import mesh, operators
 from vempar.case import Case, read_case
-from vempar.case.sweeps import Sweep as Sweep
-from vempar.case.sweeps import sweep as sweep
+from vempar.case.sweeps import Sweep, sweep
 from vempar.errors import ConvergenceError, InputError, Interrupted, VemparError
 from vempar.problem.conditions import Inflow, Periodic, Pressure, Slip, Traction, Velocity, Wall
 from vempar.problem.data import Table
@@ -45,6 +44,7 @@ __all__ = [
     "Solution",
     "Solver",
     "Species",
+    "Sweep",
     "Table",
     "Time",
     "Traction",
@@ -58,4 +58,5 @@ __all__ = [
     "operators",
     "read_case",
     "solve",
+    "sweep",
 ]

@@ -228,6 +228,11 @@ class Solution:
         return totals
 
 
+def fields_in(solution: Solution) -> Fields:
+    """For a run that starts from it."""
+    return solution._fields
+
+
 def _rebuilt(state: State, mesh: Mesh, *rest: Any) -> Solution:
     return Solution(Result(Fields(state, mesh), *rest))
 

@@ -161,7 +161,8 @@ class _Run:
         else:
             if stepper.begin(start, values) > _NOTABLE_PROJECTION and self._stage.problem.physics.flows:
                 fault = "is not divergence-free, or does not meet the boundary's"
-                fault = fault if self._time.initial or not is_given else "is zero while the boundary's is not"
+                if is_given and not self._time.initial and not isinstance(self._stage, StartedStage):
+                    fault = "is zero while the boundary's is not"
                 job.progress.say(
                     f"note: the initial velocity {fault}, so it was projected onto the nearest flow"
                 )

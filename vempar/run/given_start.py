@@ -11,7 +11,7 @@ from vempar.formulations.base import Guess
 from vempar.parallel.comm import Comm, total
 from vempar.problem.time import STEADY
 from vempar.results.fields import Fields
-from vempar.results.solution import Solution
+from vempar.results.solution import Solution, fields_in
 from vempar.results.transfer import covered_area
 from vempar.run.job import Job
 from vempar.run.request import Request
@@ -37,7 +37,7 @@ def vetted_start(start: object, request: Request, comm: Comm) -> Fields:
         raise checks.refusal("start", "a solution, from vempar.solve or vempar.load(folder)", start)
     if request.time is not None and request.time.initial not in (None, STEADY):
         raise InputError("the run has two starts, 'start' and 'time.initial'. Drop one of them.")
-    fields = start._fields
+    fields = fields_in(start)
     if fields.state.comm.size > comm.size:
         raise InputError(
             f"'start' is spread over {fields.state.comm.size} ranks, and this solve has {comm.size}. Save it "

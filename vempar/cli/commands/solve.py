@@ -7,7 +7,7 @@ from argparse import Namespace
 from vempar.case import read_case
 from vempar.cli.checked import stability_in_words, unchecked_in_words
 from vempar.cli.console import Console
-from vempar.cli.solving import case_overrides
+from vempar.cli.solving import solve_overrides
 from vempar.cli.wording import in_words, warnings
 from vempar.problem.flow import physics_of
 from vempar.results.figures import Figures
@@ -15,15 +15,7 @@ from vempar.solvers.engines import pass_to_petsc
 
 
 def run(options: Namespace, console: Console) -> None:
-    overrides = case_overrides(
-        options,
-        scheme_degree=options.degree,
-        adapt_steps=options.adapt,
-        report_check="true" if options.check else None,
-        report_accuracy=options.accuracy,
-        report_stability="true" if options.stability else None,
-    )
-    case = read_case(options.case, overrides, mesh=options.mesh)
+    case = read_case(options.case, solve_overrides(options), mesh=options.mesh)
     pass_to_petsc(options.petsc)
     log = None if options.quiet else console.log
     summary = case.solve(output=options.output, restart=options.restart, log=log).summary
