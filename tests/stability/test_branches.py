@@ -49,7 +49,7 @@ def test_periodic_rolls_converge_from_a_guess(size):
 def test_the_first_branch_stays_at_rest_and_says_how_to_leave_it():
     summary = vempar.solve(quads(4), box(5000), degree=2, report=HEAT).summary
     assert summary["heat_flows"]["bottom"] == pytest.approx(1)
-    [warning] = summary["warnings"][-1:]
+    [warning] = summary["warnings"]
     assert "without swinging" in warning and 'solver.branch = "stable"' in warning
 
 

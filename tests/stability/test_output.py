@@ -7,11 +7,13 @@ import meshio
 import numpy as np
 import pytest
 from support import needs_petsc
-from unstable import WAVENUMBER, free_layer
+from unstable import WAVENUMBER, box, free_layer
 
 import vempar
-from vempar import Report
+from vempar import Flow, Pressure, Report, Time, Wall
 from vempar.cli import main
+from vempar.mesh import quads, voronoi
+from vempar.results.drawing import streamlines
 
 
 @pytest.mark.parametrize("subdivide", [0, 1])
@@ -60,3 +62,20 @@ def test_info_tells_of_slepc(is_there, monkeypatch, capfd):
     report = json.loads(capfd.readouterr().out)
     assert any("slepc4py does not load" in problem for problem in report["problems"]) != is_there
     assert "slepc4py" in report["versions"] or not is_there
+
+
+def test_round_off_is_not_drawn_as_flow(tmp_path, monkeypatch):
+    monkeypatch.setattr(streamlines, "draw_contours", lambda *_: pytest.fail("streamlines of round-off"))
+    solution = vempar.solve(voronoi(20), box(1000), degree=2)
+    assert 0 < np.abs(solution.velocity((0.3, 0.4))).max() < 1e-8
+    assert "speed.png" in [path.name for path in solution.plot(tmp_path)]
+
+
+@pytest.mark.parametrize("time", [None, Time(1, step=0.5)])
+def test_still_water_is_at_rest_and_its_slow_seepage_through_clay_is_not(time):
+    still = Flow(1e-3, {"rest": Wall()}, density=1e3, force=(0, -9810))
+    assert vempar.solve(voronoi(20), still, time=time).summary["at_rest"]
+    seeping = Flow(
+        1e-3, {"left": Pressure(1e4), "right": Pressure(0), "rest": Wall()}, density=1e3, drag=1e14
+    )
+    assert "at_rest" not in vempar.solve(quads(4), seeping, time=time).summary

@@ -18,7 +18,8 @@ _ASIDE = "unfinished-run-"
 _SIGNS_OF_A_RUN = (FINISHED, RUNNING, SERIES, "summary.json")
 # `vempar plot` adds pictures later, so no checkpoint can list them all.
 _PICTURE = re.compile(
-    r"(mesh|speed|pressure|stress|vorticity|temperature|concentration-\w+|indicator|history|accuracy)"
+    r"(mesh|speed|pressure|stress|vorticity|temperature|concentration-\w+|indicator|history|accuracy"
+    r"|mode|mode-\w+)"
     r"(-close-up|-zoom|-zoom-.+)?\.(png|gif)"
 )
 _LINE_HEADER = b"distance,x,y,u,v,pressure,vorticity"

@@ -130,7 +130,8 @@ class Assessment:
     def _inlets(self) -> list[str]:
         """Without a value at an inlet, a scalar enters with whatever diffuses upstream."""
         physics, totals = self._problem.physics, self._state.totals
-        if not physics.scalars:
+        is_sealed = self._problem.boundary.closed and not self._state.meaning.speed
+        if is_sealed or not physics.scalars:
             return []
         fluxes = {name: totals[name].flux for name in self._problem.boundary.given if name in totals}
         least = (

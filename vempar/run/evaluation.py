@@ -16,6 +16,7 @@ from vempar.results.trust import Assessment
 from vempar.results.views import extents
 from vempar.results.walls import wall_profile
 from vempar.run.job import Job
+from vempar.run.rest import is_at_rest
 from vempar.run.stage import Stage
 
 
@@ -44,6 +45,8 @@ def evaluate(job: Job, stage: Stage, state: State, report: Report, *, errors: bo
     entries: dict[str, Any] = {"errors": norms[0].finish()} if norms else {}
     entries |= {"estimate": assessment.estimate, "relative_estimate": assessment.relative, **figures}
     entries["warnings"] = stage.facts["warnings"] + assessment.warnings + gauges.warnings
+    if is_at_rest(stage, state):
+        entries["at_rest"] = True
     record = job.record() | {"totals": state.totals, "extents": extents(stage.problem.boundary)}
     result = Result(fields, record, arrays, report, cell_errors=assessment.cell_errors)
     result.summary.update(job.summary(converged=True) | entries)

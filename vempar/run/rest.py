@@ -24,7 +24,8 @@ def is_at_rest(stage: Stage, state: State, *, nearly: bool = False) -> bool:
     """Whether its velocity is only round-off or, with `nearly`, the mesh's error. Collective."""
     problem, mesh, physics = stage.problem, state.part.mesh, stage.problem.physics
     numbering = Numbering.of(mesh, stage.fields)
-    if state.meaning.speed or not physics.flows:
+    # Without a pressure among the unknowns, nothing flows, or the scheme itself leaves more than round-off.
+    if state.meaning.speed or not physics.flows or "pressure" not in numbering.fields:
         return False
     means = state.values[numbering.indices("pressure", CELL, np.arange(mesh.n_cells))[:, 0, 0]]
     pressure = largest(state.comm, means.max(initial=-np.inf)) + largest(
