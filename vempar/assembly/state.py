@@ -66,6 +66,7 @@ class State:
         boundary_fluxes: the outward flux of each edge of the boundary, if they need not balance.
         wall_fluxes: for each scalar, (b, k + 2) the Legendre coefficients along each edge of the boundary of
             what diffuses in, for each unit of the edge's parameter. A checkpoint does not keep them.
+        mode: like `values`, the real part of a steady flow's least stable mode, if that was found.
     """
 
     comm: Comm
@@ -76,6 +77,7 @@ class State:
     spaces: Sequence[Any] | None = None
     boundary_fluxes: Floats | None = None
     wall_fluxes: dict[str, Floats] = field(default_factory=dict)
+    mode: Floats | None = None
 
     def without_spaces(self) -> State:
         return replace(self, spaces=None)

@@ -11,7 +11,7 @@ import os
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -31,7 +31,6 @@ from vempar.parallel.exchange import blocks_in_order
 from vempar.parallel.numbering import Numbering
 from vempar.parallel.partition import Subdomain
 from vempar.problem.labels import TEMPERATURE
-from vempar.results.mode import mode_of, with_mode
 
 FORMAT_VERSION = 3
 FINISHED = "checkpoint.npz"
@@ -57,7 +56,7 @@ def write_checkpoint(
     """
     fields = fields_of(state.meaning)
     indices, owned = state.part.whole_indices(fields)
-    size, mode = Numbering(fields, state.part.whole_counts).size, mode_of(state)
+    size, mode = Numbering(fields, state.part.whole_counts).size, state.mode
     vectors = {_level_name(level): values for level, values in enumerate([state.values, *past])}
     if mode is not None:
         vectors[_MODE] = mode
@@ -120,7 +119,7 @@ class Checkpoint:
     def state(self, part: Subdomain) -> State:
         """The unknowns on a partition of the checkpoint's mesh."""
         state = State(self.comm, part, self.meaning, self.values(part, 0))
-        return with_mode(state, self._vector(part, _MODE)) if self.has_mode else state
+        return replace(state, mode=self._vector(part, _MODE)) if self.has_mode else state
 
     def values(self, part: Subdomain, level: int) -> Floats:
         """The unknowns so many time steps back."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,6 @@ from vempar.mesh.locate import locate
 from vempar.mesh.polygons import Mesh
 from vempar.parallel.comm import together
 from vempar.problem.labels import TEMPERATURE
-from vempar.results.mode import mode_of, with_mode
 from vempar.results.stream import stream_constants
 
 COMPONENTS = {
@@ -74,13 +74,13 @@ class Fields:
     @cached_property
     def mode(self) -> Fields | None:
         """The fields of the leading mode, if the state has one. Collective."""
-        state, values = self.state, mode_of(self.state)
+        state, values = self.state, self.state.mode
         if values is None:
             return None
         return Fields(State(state.comm, state.part, state.meaning, values), self.mesh)
 
     def add_mode(self, values: Floats) -> None:
-        self.state = with_mode(self.state, values)
+        self.state = replace(self.state, mode=values)
         vars(self).pop("mode", None)
 
     def release_spaces(self) -> None:
