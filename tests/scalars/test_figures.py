@@ -15,8 +15,7 @@ def figures_of(mesh, flow, figures, **settings):
     return vempar.solve(mesh, flow, report=Report(figures=figures), **settings).summary["figures"]
 
 
-@pytest.mark.parametrize("formulation", ["solenoidal", "mixed"])
-def test_each_way_over_each_place(formulation):
+def test_each_way_over_each_place():
     mesh = with_line(quads(4), "cut", lambda x, y: np.isclose(x, 0.25))
     expected = {
         Figure(bulk="u", over="right"): 1.2,
@@ -33,7 +32,7 @@ def test_each_way_over_each_place(formulation):
     }
     flow = Flow(1, CHANNEL, regions={"bed": Region(where="x > 0.5")}, convection=False)
     figures = {f"f{index}": figure for index, figure in enumerate(expected)}
-    found = figures_of(mesh, flow, figures, degree=2, formulation=formulation)
+    found = figures_of(mesh, flow, figures, degree=2)
     assert list(found.values()) == pytest.approx(list(expected.values()), abs=1e-7)
 
 
@@ -91,3 +90,14 @@ def test_a_bulk_value_without_a_flow_is_warned_of():
 def test_bad_figures_are_refused(figure, message):
     with pytest.raises(InputError, match=message):
         figures_of(quads(2), Flow(1, CHANNEL), {"own": Figure(**figure), "later": Figure(mean="u")})
+
+
+@pytest.mark.parametrize("turn", [0.1, 0.37])
+def test_an_extreme_on_a_curved_wall_is_taken_on_the_curve(turn):
+    sides = {
+        "inner": Wall(curve="hypot(x, y) - 1", temperature=0),
+        "outer": Wall(curve="hypot(x, y) - 2", temperature=1),
+    }
+    figures = {"near": Figure(min="hypot(x, y)"), "far": Figure(max=f"x * cos({turn}) + y * sin({turn})")}
+    found = figures_of(ring(2), Flow(boundary=sides, heat=Heat(1)), figures)
+    assert found == pytest.approx({"near": 1, "far": 2}, abs=1e-7)

@@ -14,7 +14,7 @@ from vempar.parallel.comm import largest, together, total
 from vempar.problem import data
 from vempar.problem.labels import SPEED
 from vempar.results.fields import Fields
-from vempar.results.places import Edges, Place, Samples, Slivers, Triangles
+from vempar.results.places import BentTriangles, Edges, Place, Samples, Slivers, Triangles
 from vempar.results.report import Figure, formula_of
 
 _PIECES_AT_ONCE = 4000
@@ -45,6 +45,8 @@ class Measure:
         self._places: list[Place] = []
         if figure.over is not None and figure.over not in mesh.regions:
             self._places = [Edges(problem, str(figure.over), chosen)]
+        elif self._way in ("max", "min"):
+            self._places = [BentTriangles(problem, chosen)]
         elif self._way != "formula":
             self._places = [Triangles(problem, chosen), Slivers(problem, chosen)]
         self.cells, self.doubt = np.concatenate([np.zeros(0, int), *(p.cells for p in self._places)]), ""

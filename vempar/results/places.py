@@ -16,7 +16,7 @@ from vempar.elements.unknowns import EDGE
 from vempar.formulations import fields_of
 from vempar.formulations.base import Discretisation
 from vempar.mesh.arcs import arc_offsets, arc_slopes
-from vempar.mesh.polygons import cells_of_corners, chords_and_arcs
+from vempar.mesh.polygons import cells_of_corners, chords_and_arcs, next_corners
 from vempar.mesh.triangulate import triangulate
 from vempar.parallel.numbering import Numbering
 from vempar.problem.labels import SHEAR_RATE, SPEED, VELOCITY, field_of
@@ -45,14 +45,13 @@ class Place(ABC):
 
 class Triangles(Place):
     def __init__(self, problem: Discretisation, chosen: Bools) -> None:
-        mesh, cells, corners = problem.part.mesh, [np.zeros(0, int)], [np.zeros((0, 3, 2))]
+        self._mesh = mesh = problem.part.mesh
+        cells, corners = [np.zeros(0, int)], [np.zeros((0, 3), int)]
         for batch in batches(mesh, 0):
-            polygons = batch.polygons[chosen[batch.cells]]
-            if len(polygons):
-                cells.append(np.repeat(batch.cells[chosen[batch.cells]], polygons.shape[1] - 2))
-                corners.append(
-                    polygons[np.arange(len(polygons))[:, None, None], triangulate(polygons)].reshape(-1, 3, 2)
-                )
+            if len(own := batch.cells[chosen[batch.cells]]):
+                local = triangulate(batch.polygons[chosen[batch.cells]])
+                cells.append(np.repeat(own, local.shape[1]))
+                corners.append((mesh.offsets[own, None, None] + local).reshape(-1, 3))
         self.cells, self._corners = np.concatenate(cells), np.concatenate(corners)
 
     def rule(self, degree: int) -> tuple[Floats, Floats]:
@@ -60,9 +59,29 @@ class Triangles(Place):
         return points[None], weights
 
     def sample(self, fields: Fields, symbols: Collection[str], pieces: Ints, at: Floats) -> Samples:
-        corners = self._corners[pieces]
+        corners = self._mesh.points[self._mesh.vertices[self._corners[pieces]]]
         areas = np.abs(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
-        return _of_cells(fields, symbols, self.cells[pieces], at @ corners) | {"the size": areas[:, None]}
+        points = at @ corners + self._bulge(pieces, at)
+        return _of_cells(fields, symbols, self.cells[pieces], points) | {"the size": areas[:, None]}
+
+    def _bulge(self, pieces: Ints, at: Floats) -> Floats | float:
+        return 0.0
+
+
+class BentTriangles(Triangles):
+    """Their sides follow the curved edges, so their points fill the true cells. Their sizes are not true."""
+
+    def _bulge(self, pieces: Ints, at: Floats) -> Floats:
+        mesh, corners = self._mesh, self._corners[pieces]
+        at, bulge = np.broadcast_to(at, (len(pieces), *at.shape[1:])), np.zeros((len(pieces), at.shape[1], 2))
+        is_edge = next_corners(mesh)[corners] == np.roll(corners, -1, axis=1)
+        for side, is_bent in enumerate((is_edge & np.isin(mesh.cell_edges[corners], mesh.curved_edges)).T):
+            own, first, second = corners[is_bent, side], at[is_bent, :, side], at[is_bent, :, (side + 1) % 3]
+            nearness = np.maximum(first + second, np.finfo(float).tiny)
+            fractions = np.where(mesh.edge_signs[own, None] > 0, second, first) / nearness
+            arcs = chords_and_arcs(mesh, mesh.cell_edges[own])[1]
+            bulge[is_bent] += nearness[..., None] * arc_offsets(arcs, fractions)
+        return bulge
 
 
 class _Sides(Place):
