@@ -21,7 +21,7 @@ def stability_in_words(summary: dict[str, Any], with_modes: bool) -> Iterator[st
         yield from ("", *aligned([["Least stable modes", "growth", "frequency"], *rows], 1))
     if stability["stable"]:
         sliding = ", though its pattern is free to slide" if stability["neutral"] else ""
-        yield from ("", f"The flow is stable to small disturbances in its plane{sliding}.")
+        yield from ("", f"The {_subject(summary)} is stable to small disturbances in its plane{sliding}.")
     elif stability["stable"] is None and not any(stability["doubt"] in each for each in summary["warnings"]):
         yield from ("", f"It is not known whether the flow is stable: {stability['doubt']}.")
 
@@ -32,6 +32,10 @@ def unchecked_in_words(summary: dict[str, Any]) -> Iterator[str]:
         unchecked.append("how accurate the figures are (--check)")
     if "stability" not in summary and "time" not in summary:
         how = "--stability" if summary["formulation"] != "mixed" else "--stability --formulation solenoidal"
-        unchecked.append(f"whether this steady flow is stable ({how})")
+        unchecked.append(f"whether this steady {_subject(summary)} is stable ({how})")
     if unchecked:
         yield from ("", f"Not checked: {', and '.join(unchecked)}.")
+
+
+def _subject(summary: dict[str, Any]) -> str:
+    return "flow" if summary["options"]["viscosity"] else "solution"

@@ -18,7 +18,7 @@ from vempar.case.builtin import BUILT_IN
 from vempar.case.meshing import MeshRecipe
 from vempar.case.text import read_tables
 from vempar.cli.console import Console, aligned
-from vempar.errors import InputError
+from vempar.errors import InputError, counted
 from vempar.files import replacing, require_writable
 from vempar.mesh.formats import write
 from vempar.mesh.generate.source import BOX_GENERATORS, generator_name
@@ -124,7 +124,9 @@ def _rows(parts: dict[str, Any], count: str, measure: str) -> list[list[str]]:
 
 def _in_words(description: dict[str, Any]) -> Iterator[str]:
     curved = ", {curved_edges:,} of them curved" if description["curved_edges"] else ""
-    yield ("{cells:,} cells, {points:,} points, {edges:,} edges" + curved).format_map(description)
+    yield counted(description["cells"], "cell") + (
+        ", {points:,} points, {edges:,} edges" + curved
+    ).format_map(description)
     box = "[{:.12g}, {:.12g}] x [{:.12g}, {:.12g}]".format(*description["box"])
     yield f"area {description['area']:.12g} in {box}, h = {description['h']:.6g}"
     rows = _rows(description["boundaries"], "edges", "length")
