@@ -59,7 +59,7 @@ def assert_has_the_force(summary, accuracy):
     assert summary["warnings"] == []
 
 
-def solved(mesh, flow, accuracy=1e-3, degree=4, adapt=None, **figures):
+def solved(mesh, flow, accuracy=1e-3, degree=None, adapt=None, **figures):
     log, report = io.StringIO(), Report(accuracy=accuracy, stability=False, **figures)
     return vempar.solve(
         mesh, flow, degree=degree, adapt=adapt, report=report, log=log

@@ -22,7 +22,7 @@ from vempar.results.report import Report
 from vempar.results.solution import Solution
 from vempar.run.given_start import vetted_start
 from vempar.run.job import Job
-from vempar.run.request import Request
+from vempar.run.request import Request, default_degree
 from vempar.run.sequence import run
 from vempar.solvers.engines import choose_engine
 from vempar.solvers.settings import Adapt, Solver
@@ -32,7 +32,7 @@ def solve(
     mesh: Mesh | Callable[[], Mesh] | None,
     flow: Flow,
     *,
-    degree: int = 1,
+    degree: int | None = None,
     formulation: str = "auto",
     weights: str | Weights = "balanced",
     solver: str | Solver = "direct",
@@ -52,7 +52,7 @@ def solve(
     Args:
         mesh: only rank 0's counts. A function that makes the mesh is called on rank 0 alone.
         flow: the problem.
-        degree: the paper's k.
+        degree: the paper's k. By default it is 1, and 4 or more with an accuracy.
         formulation: "solenoidal", the paper's "mixed", or "auto" for the first, unless a setting
             needs the other.
         weights: "balanced", "paper", or `Weights`, for the mixed formulation.
@@ -90,7 +90,7 @@ def solve(
                     raise checks.refusal(key, "the path of a folder", folder)
             request = Request(
                 flow,
-                degree,
+                default_degree(report) if degree is None else degree,
                 formulation,
                 weights if isinstance(weights, Weights) else Weights(weights),
                 solver if isinstance(solver, Solver) else Solver(solver),
