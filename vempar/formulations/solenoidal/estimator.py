@@ -103,6 +103,12 @@ class SolenoidalEstimator:
 
         flux = basis.weighted_mass(samples) @ (spaces.gradient @ own[name]).reshape(basis.count, -1, 2)
         crosses = edges.inner | (~self._problem.boundary.outer[edges.places] & enters_solids(name))
+        # Through an outlet with no data nothing diffuses, so all of the flux there is a jump.
+        boundary, fluxes = self._problem.boundary, self._problem.physics.equations[name].fluxes
+        is_free = ~boundary.held[name]
+        for side in fluxes:
+            is_free[boundary.given[side]] = False
+        crosses |= edges.open & is_free[edges.places]
         return flux.reshape(basis.count, -1, 1), (crosses * (present / diffusivity**2)[:, None])[..., None]
 
     def _sampled(self, name: str, role: str, cell: CellSolution) -> Floats:
