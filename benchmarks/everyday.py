@@ -6,22 +6,23 @@ python -m benchmarks.everyday [--against COMMIT_OR_FOLDER] [--repeats N] [CASE .
 import argparse
 import compileall
 import statistics
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.running import ENVIRONMENT, HERE, gigabytes, hardware, header, median_run, row, timed
+from benchmarks.running import (
+    ENVIRONMENT,
+    HERE,
+    gigabytes,
+    hardware,
+    header,
+    median_run,
+    row,
+    timed,
+    unpacked,
+)
 
 CASES = HERE.parent / "tests/data/plain"
-
-
-def unpacked(commit, folder):
-    archive = subprocess.run(
-        ["git", "archive", commit, "vempar"], cwd=HERE.parent, capture_output=True, check=True
-    )
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return Path(folder)
 
 
 def solved(tree, case, *options, repeats):

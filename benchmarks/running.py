@@ -37,6 +37,14 @@ def vempar(mesh, degree, *options, ranks=1, case="kovasznay", formulation="solen
     return timed(*launcher, sys.executable, "-m", "vempar", *arguments, folder=folder)
 
 
+def unpacked(commit, folder):
+    archive = subprocess.run(["git", "archive", commit, "vempar"], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"git does not find {commit!r}; give --against a commit of this checkout")
+    subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+    return Path(folder)
+
+
 def settings(*assignments):
     return tuple(word for assignment in assignments for word in ("--set", assignment))
 

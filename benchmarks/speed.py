@@ -2,8 +2,6 @@
 
 import compileall
 import os
-import subprocess
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -11,7 +9,7 @@ from itertools import product
 from pathlib import Path
 from statistics import median
 
-from benchmarks.running import HERE, gigabytes, header, median_run, ngsolve, row, settings, vempar
+from benchmarks.running import HERE, gigabytes, header, median_run, ngsolve, row, settings, unpacked, vempar
 
 SOLVERS = "direct", "fieldsplit"
 
@@ -121,14 +119,8 @@ def species(options):
 
 def release(options):
     """Both formulations beside an earlier commit's"""
-    archive = subprocess.run(
-        ["git", "archive", options.against, "vempar"], cwd=HERE.parent, capture_output=True
-    )
-    if archive.returncode:
-        sys.exit(f"git does not find {options.against!r}; give --against a commit of this checkout")
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
-        compileall.compile_dir(folder, quiet=1)
+        compileall.compile_dir(unpacked(options.against, folder), quiet=1)
         header("run", f"{options.against}: seconds", "seconds", "ratio", "memory ratio")
         for formulation, case, mesh, *more in (
             ("mixed", "kovasznay", "triangles:70"),

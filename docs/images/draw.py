@@ -38,6 +38,7 @@ RUNS = {
         "--output",
         "cavity",
     ],
+    "wing": [*SOLVE, EXAMPLES.parent / "tests/data/plain/naca1000/case.toml", "--output", "wing"],
     "step": [EXAMPLES / "step.py"],
     "pins": [EXAMPLES / "pin_array.py"],
     "heated": [EXAMPLES / "heated_cavity.py"],
@@ -46,6 +47,7 @@ RUNS = {
 # Each image, and the pictures that stand in it one above the other.
 STACKS = {
     "cavity": ["cavity/speed"],
+    "settling": ["wing/accuracy"],
     "gallery-cylinder": ["cylinder_shapes/mesh", "cylinder_shapes/pressure"],
     "gallery-aerofoil": ["aerofoil/vorticity-close-up"],
     "gallery-half-cylinder": ["half_cylinder/speed-close-up", "half_cylinder/wall-cylinder"],

@@ -158,7 +158,7 @@ def test_mesh_files_are_found_from_the_case_or_from_the_working_directory(tmp_pa
         ("boundary.top.velocty=1", r"\[boundary.top\] key 'velocty'. Did you mean 'velocity'"),
         ("boundary.top.rotation=1", "A wall that turns about"),
         ("fluid.gravity=[0, -9.81]", "'fluid.force'.*'heat.buoyancy'"),
-        ("fluid.drag=2 * T", "cannot depend on the temperature"),
+        ("fluid.drag=2 * T", "uses 'T', but there is no heat"),
         ("report.lines.a.stat=1", "Did you mean 'start'"),
         ("solver.degree=1", r"'degree' cannot stand in \[solver\]. Move it to \[scheme\]"),
         ("boundary.velocity=[1, 0]", r"'boundary.velocity' must be a section, headed \[boundary.NAME\]"),

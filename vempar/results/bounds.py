@@ -46,7 +46,7 @@ class Bounds:
         return [
             f"the {label_of(self._name).noun} reaches {value:.6g} near {where}, "
             f"{100 * excess / spread:.0f} % of its range beyond the physical bound of {bound:.6g}. A layer "
-            "there is thinner than the cells: refine, or use --adapt."
+            "there is thinner than the cells: refine there, or ask for more accuracy."
             for value, where, bound, excess in (
                 (-below, lowest, low, low + below),
                 (above, highest, high, above - high),
