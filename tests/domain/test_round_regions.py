@@ -50,7 +50,7 @@ def test_the_area_stays_true_and_the_arcs_stay_on_the_circle(heater, true_area):
         from_shapes({"tank": Box(0, 2, 0, 1), "heater": heater}, 0.25), physics_of(flow), curved=True
     )
     assert prepare(mesh, physics_of(flow), curved=True).fingerprint == mesh.fingerprint
-    assert "uncertainties leave it out" in mesh.notes[-1]
+    assert "--check does not" in mesh.notes[-1]
     for other in (mesh, refine(mesh), refine(mesh, mesh.regions["heater"][::5]), dual(mesh)):
         assert [area(other), other.area] == pytest.approx([true_area, 2], rel=1e-7)
         middles = other.edge_midpoints[other.curved_edges] + other.arcs[:, 4]

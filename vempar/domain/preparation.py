@@ -72,7 +72,7 @@ def _with_true_areas(mesh: Mesh, physics: Physics) -> Mesh:
         return mesh
     note = (
         f"The data of {', '.join(map(repr, regions))} act on straight cells with the true area. The error "
-        "that is left falls as the cube of the size on the curve. An accuracy counts it, but --check does not."
+        "that is left falls as the cube of the size on the curve. An accuracy counts it; --check does not."
     )
     return altered(balanced(mesh), notes=tuple(dict.fromkeys([*mesh.notes, note])))
 
