@@ -93,6 +93,9 @@ class SolverFactory(Protocol):
 
 
 class Estimator(Protocol):
+    at_outlets: dict[str, Floats]
+    """For each scalar, a further part of η² from its free outlets. It serves the figures' uncertainties."""
+
     def add(self, cell: CellSolution) -> None:
         """Take in one batch. No communication."""
 

@@ -76,8 +76,8 @@ class Assessment:
 
     def finish(self, reynolds: float) -> None:
         comm, viscosity = self._problem.comm, self._problem.physics.viscosity
-        squares = self._estimator.finish()
-        self.cell_errors = {name: np.sqrt(values) for name, values in squares.items()}
+        squares, outlets = self._estimator.finish(), self._estimator.at_outlets
+        self.cell_errors = {name: np.sqrt(values + outlets.get(name, 0)) for name, values in squares.items()}
         if VELOCITY in squares:
             self.cell_errors[VELOCITY] /= viscosity
         squares = {name: self._nearness**2 * values for name, values in squares.items()}

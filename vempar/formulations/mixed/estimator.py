@@ -15,6 +15,7 @@ class MixedEstimator:
     def __init__(self, scheme: Scheme, state: State) -> None:
         self._scheme, self._state = scheme, state
         self._squares = np.zeros(state.part.mesh.n_cells)
+        self.at_outlets: dict[str, Floats] = {}
 
     def add(self, cell: CellSolution) -> None:
         self._squares[cell.batch.cells] = _squared_indicator(cell, self._state, self._scheme)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, transpose
+from vempar.arrays import Bools, Floats, Ints, transpose
 from vempar.assembly.jets import Jet, product
 from vempar.assembly.state import State
 from vempar.domain.boundary import CellBoundary
@@ -46,22 +46,29 @@ class SolenoidalEstimator:
             problem.comm, problem.part, [Field("flux", len(self._names), (1, problem.degree + 1, 0))]
         )
         self._edges: list[tuple[Ints, Ints, Floats, Floats]] = []
+        self._open: list[Bools] = []
+        self.at_outlets = {name: np.zeros(mesh.n_cells) for name in problem.physics.scalars}
 
     def add(self, cell: CellSolution) -> None:
         edges = self._problem.boundary.of(cell.batch, self._problem.part.ids[EDGE])
         found = [
             (self._flow if name == VELOCITY else self._scalar)(name, cell, edges) for name in self._squares
         ]
+        self._open.append(edges.open)
         self._add_edges(cell, *(np.concatenate(arrays, axis=2) for arrays in zip(*found, strict=True)))
 
     def finish(self) -> dict[str, Floats]:
         layout = self._layout
         jumps = layout.exchange.fetch(layout.assemble((slots, fluxes) for _, slots, fluxes, _ in self._edges))
-        for cells, slots, _, weights in self._edges:
-            for name, squares in zip(
-                self._names, (weights * jumps[slots] ** 2).sum(axis=(1, 2)).T, strict=True
-            ):
-                self._squares[name][cells] += squares
+        for (cells, slots, _, weights), is_open in zip(self._edges, self._open, strict=True):
+            by_component = np.moveaxis((weights * jumps[slots] ** 2).sum(axis=2), 2, 0)
+            for name, squares in zip(self._names, by_component, strict=True):
+                if name in self.at_outlets:
+                    self.at_outlets[name][cells], squares = (
+                        (squares * is_open).sum(axis=1),
+                        squares * ~is_open,
+                    )
+                self._squares[name][cells] += squares.sum(axis=1)
         return self._squares
 
     def _flow(self, name: str, cell: CellSolution, edges: CellBoundary) -> tuple[Floats, Floats]:
