@@ -19,6 +19,8 @@ from vempar.formulations.solenoidal.spaces import Spaces
 # On a long cell, Q turns a small wiggle of the velocity across it into a large one along it, which S does not
 # see. So Qu − Pu is damped too, with this times the weight of S.
 _EXCESS = 10.0
+# The drag scales the unknowns, so a start's projection is singular unless its mass has this share of it.
+_LEAST_MASS = 1e-6
 
 
 class Momentum(Form):
@@ -54,7 +56,9 @@ class Momentum(Form):
         return Balance(equations, mu * gradient.value, demand.value, byproduct=body.value)
 
     def mass(self, change: Jet, context: Context) -> Jet:
-        cells, change = self.cells, change * self.setting.physics.density
+        drag = self._drag.at(context.time)[:, :1, :1]
+        cells = self.cells
+        change = change * np.maximum(self.setting.physics.density, _LEAST_MASS * drag / context.rate)
         return cells.against_Q(cells.Q(change)) + cells.stabiliser @ (change * cells.lumps)
 
     def diagonal(self, context: Context) -> Floats:
