@@ -6,7 +6,7 @@ import math
 import reprlib
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,15 @@ def refusal(key: str, wanted: str, value: Any) -> InputError:
     return InputError(f"{key!r} must be {wanted}, not {reprlib.repr(value)}. Change it to that.")
 
 
+def _is_finite(value: Real) -> bool:
+    try:
+        return abs(float(value)) < 1e308
+    except OverflowError:  # a huge integer
+        return False
+
+
 def finite(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(cast(float, value)) < 1e308:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise refusal(key, "a finite number", value)
     return float(value)
 
