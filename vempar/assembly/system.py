@@ -94,7 +94,11 @@ class System(ABC, Generic[B]):
 
     def residual(self, y: Floats, context: Context) -> Floats:
         self.prepare(context)
-        return self.join([block.residual(x, z, context) for block, x, z in self.split(y)])
+        residual = self.join([block.residual(x, z, context) for block, x, z in self.split(y)])
+        # A floating unknown's equation is a sum of the others, so it gathers the round-off of them all.
+        noise = np.finfo(float).eps * np.sqrt(self.layout.whole_size) * self.layout.norm(y)
+        residual[self.floating] *= np.abs(residual[self.floating]) > noise
+        return residual
 
     def linearise(self, y: Floats, context: Context) -> Iterator[CellJacobian]:
         """The exact Jacobian at y, block by block."""
