@@ -16,6 +16,7 @@ from vempar.mesh.arcs import ARC_NODES, arc_offsets, arc_slopes
 from vempar.mesh.chains import chains
 from vempar.mesh.periodic import Twins, identify
 from vempar.mesh.polygons import Mesh, cells_of_corners, next_corners
+from vempar.mesh.repair.soup import components
 from vempar.problem import data
 from vempar.problem.equations import Physics
 from vempar.problem.labels import enters_solids
@@ -122,6 +123,10 @@ class Boundary:
         return self.kinds != Kind.DRY
 
     @property
+    def joined(self) -> Bools:
+        return self.kinds == Kind.PERIODIC
+
+    @property
     def curved(self) -> Bools:
         return self.arcs.any(axis=(1, 2))
 
@@ -140,7 +145,13 @@ class Boundary:
 
     def bounds(self, name: str) -> Bools:
         """(b,) whether a scalar's domain ends at the edge, so that it has a condition there."""
-        return (self.outer if enters_solids(name) else self.wet) & (self.kinds != Kind.PERIODIC)
+        return (self.outer if enters_solids(name) else self.wet) & ~self.joined
+
+    def runs(self, chosen: Bools) -> list[Ints]:
+        """The connected sets among the chosen edges."""
+        edges = np.flatnonzero(chosen)
+        labels = components(len(self.vertices), self.corners[edges])[self.corners[edges, 0]]
+        return [edges[labels == label] for label in np.unique(labels)]
 
     def piece_of(self, cells: Ints) -> Ints:
         return np.zeros_like(cells) if self._cell_pieces is None else self._cell_pieces[cells]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vempar.arrays import Bools, Ints
+from vempar.arrays import Ints
 from vempar.domain.boundary import Boundary, Kind
 from vempar.domain.boundary_data import BoundaryData
 from vempar.problem.equations import Physics
@@ -31,15 +31,15 @@ def reynolds_of(
     speeds = np.linalg.norm(given.vectors[:, 0], axis=1)
     is_open = np.abs(fluxes) > 0.01 * speeds * lengths + _ROUND_OFF * given.speed * lengths
     is_wall = (boundary.kinds == Kind.VELOCITY) & ~is_open
-    walls = _runs(boundary, is_wall)
+    walls = boundary.runs(is_wall)
     holes = [_extent(boundary, run) for run in walls if _is_hole(boundary, run)]
     body = [(max(holes), "the body's size")] if holes else []
 
-    if inlets := _runs(boundary, is_open & (fluxes < 0)):
+    if inlets := boundary.runs(is_open & (fluxes < 0)):
         inlet = min(inlets, key=lambda run: fluxes[run].sum())
         speed = np.average(speeds[inlet], weights=lengths[inlet]), "the inlet's mean speed"
         length = min([(lengths[inlet].sum(), "the inlet's width"), *body])
-        resting = _runs(boundary, is_wall & (speeds <= _ROUND_OFF * given.speed))
+        resting = boundary.runs(is_wall & (speeds <= _ROUND_OFF * given.speed))
         is_duct = any(np.isin(boundary.ends[run], boundary.ends[inlet]).any() for run in resting)
         if resting and not is_duct:
             length = max(_extent(boundary, run) for run in resting), "the body's size"
@@ -49,18 +49,6 @@ def reynolds_of(
         length = min([(4 * boundary.area / boundary.perimeter, "the hydraulic diameter"), *body])
     number = float(physics.inertia * speed[0] * length[0] / physics.viscosity)
     return Reynolds(number, f"{speed[1]} {speed[0]:.4g} and {length[1]} {length[0]:.4g}" if number else "")
-
-
-def _runs(boundary: Boundary, chosen: Bools) -> list[Ints]:
-    """The connected sets among the chosen edges."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    edges, count = np.flatnonzero(chosen), len(boundary.vertices)
-    first, second = boundary.corners[edges].T.astype(np.int32)
-    links = coo_array((np.ones(len(edges)), (first, second)), shape=(count, count))
-    labels = connected_components(links, directed=False)[1][first]
-    return [edges[labels == label] for label in np.unique(labels)]
 
 
 def _is_hole(boundary: Boundary, run: Ints) -> bool:

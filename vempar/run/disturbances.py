@@ -200,11 +200,5 @@ class Disturbances:
 
 def _smallest_body(boundary: Boundary) -> float:
     """About the diameter of the smallest connected piece of the walls."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    walls = np.flatnonzero(boundary.kinds == Kind.VELOCITY)
-    graph = sparse.csr_matrix((np.ones(len(walls)), boundary.corners[walls].T), (len(boundary.vertices),) * 2)
-    labels = connected_components(graph, directed=False)[1][boundary.corners[walls, 0]]
-    lengths = np.bincount(labels, boundary.lengths[walls])
-    return float(min(lengths[lengths > 0], default=math.inf)) / math.pi
+    lengths, walls = boundary.lengths, boundary.runs(boundary.kinds == Kind.VELOCITY)
+    return float(min((lengths[run].sum() for run in walls), default=math.inf)) / math.pi

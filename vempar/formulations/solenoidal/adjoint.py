@@ -16,7 +16,6 @@ from vempar.arrays import Floats, Ints, apply, transpose
 from vempar.assembly.context import Context
 from vempar.assembly.jets import Jet
 from vempar.domain.assignment import solid_cells
-from vempar.domain.boundary import Kind
 from vempar.elements.basis import monomials
 from vempar.elements.edges import lagrange_coefficients
 from vempar.elements.polynomials import grad
@@ -25,6 +24,7 @@ from vempar.elements.velocity_space import interpolate_velocity
 from vempar.formulations.solenoidal.block import SolenoidalBlock
 from vempar.formulations.solenoidal.goals import GRADIENT, Goal, PointValue, VolumeFlux, WallLoad, WeightedSum
 from vempar.formulations.solenoidal.local import Local
+from vempar.formulations.solenoidal.reactions import TRACE
 from vempar.formulations.solenoidal.spaces import Spaces
 from vempar.formulations.solenoidal.system import SolenoidalSystem
 from vempar.formulations.solenoidal.transport import Transport
@@ -34,8 +34,6 @@ from vempar.problem.equations import VELOCITY
 from vempar.problem.labels import enters_solids
 from vempar.solvers.iteration import ROUND_OFF
 
-# The share of an edge that holds nothing, as in the reactions.
-_TRACE = 1e-9
 # The slope of a Legendre polynomial of degree p on [0, 1] is about this times p^(3/2) as large as it is.
 _SLOPE = 2.8
 
@@ -170,15 +168,11 @@ class Adjoints:
         is_of_fluid = not enters_solids(name) or not boundary.outer[boundary.groups[goal.boundary]].all()
         if enters_solids(name) and is_of_fluid:
             held = np.where(boundary.outer[:, None, None], held, 1.0)
-        directions = directions @ np.where((boundary.kinds == Kind.PERIODIC)[:, None, None], 1.0, held)
+        directions = directions @ np.where(boundary.joined[:, None, None], 1.0, held)
         sums = np.zeros((len(boundary.vertices), *held.shape[1:]))
-        np.add.at(sums, boundary.corners, held[:, None] + _TRACE * np.eye(held.shape[1]))
+        np.add.at(sums, boundary.corners, held[:, None] + TRACE * np.eye(held.shape[1]))
         wanted = np.zeros(sums.shape[:2])
-        np.add.at(
-            wanted,
-            boundary.corners,
-            directions[:, [0, -1]] * (boundary.kinds != Kind.PERIODIC)[:, None, None],
-        )
+        np.add.at(wanted, boundary.corners[~boundary.joined], directions[~boundary.joined][:, [0, -1]])
         at_vertices = np.linalg.solve(sums, wanted[..., None])[..., 0]
 
         for block, own, lifts in zip(self._blocks, derivative.in_cells, derivative.lifts, strict=True):

@@ -13,7 +13,6 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, apply, cross, transpose
 from vempar.assembly.state import Totals
-from vempar.domain.boundary import Boundary, Kind
 from vempar.elements.edges import lagrange_coefficients
 from vempar.formulations.base import Discretisation
 from vempar.formulations.solenoidal.block import SolenoidalBlock, Terms
@@ -23,7 +22,7 @@ from vempar.problem.equations import VELOCITY
 from vempar.problem.labels import enters_solids
 
 # The share of an edge that holds nothing. It matters only where no edge holds anything.
-_TRACE = 1e-9
+TRACE = 1e-9
 
 
 class Reaction:
@@ -94,7 +93,7 @@ class Reaction:
         parts, corners = self.parts.copy(), self._boundary.corners[edges]
         ends = slice(None, None, parts.shape[1] - 1)
         estimates = natural[edges, ends] + (parts[edges, ends] - natural[edges, ends]) @ held[edges]
-        shares = held[edges, None] + _TRACE * np.eye(held.shape[1])
+        shares = held[edges, None] + TRACE * np.eye(held.shape[1])
         remainders, sums = at_vertices.copy(), np.zeros((len(at_vertices), *held.shape[1:]))
         np.subtract.at(remainders, corners, estimates)
         np.add.at(sums, corners, shares)
@@ -136,7 +135,7 @@ def _mechanical(conditions: Conditions, time: float | None, reaction: Reaction, 
     transposed = apply(conditions.transposed, u.reshape(len(u), -1)).reshape(u.shape)
     natural = conditions.at(time).tractions - conditions.transposed_signs[:, None, None] * transposed
     stress = reaction.shared(
-        reaction.of_fluid, natural, conditions.holds[VELOCITY].on_edges, wet & _unjoined(boundary)
+        reaction.of_fluid, natural, conditions.holds[VELOCITY].on_edges, wet & ~boundary.joined
     )
     stress -= datums[boundary.pieces, None, None] * means[:, None] * boundary.normals[:, None]
     stress = (stress + transposed) * wet[:, None, None]
@@ -155,9 +154,9 @@ def _mechanical(conditions: Conditions, time: float | None, reaction: Reaction, 
 def _flows(name: str, conditions: Conditions, reaction: Reaction) -> Floats:
     """(b, k + 2) into the domain through its boundary, and into the fluid through a solid's surface."""
     boundary, holds, none = conditions.boundary, conditions.holds[name], np.zeros_like(reaction.parts)
-    wet, outer = boundary.wet & _unjoined(boundary), boundary.outer
+    wet, outer = boundary.wet & ~boundary.joined, boundary.outer
     if enters_solids(name):
-        flows = reaction.shared(reaction.of_all, none, holds.on_edges, outer & _unjoined(boundary))
+        flows = reaction.shared(reaction.of_all, none, holds.on_edges, outer & ~boundary.joined)
         if not outer.all():
             flows[~outer] = reaction.shared(
                 reaction.of_fluid, none, holds.on_edges + ~outer[:, None, None], wet
@@ -166,7 +165,3 @@ def _flows(name: str, conditions: Conditions, reaction: Reaction) -> Floats:
         flows = reaction.shared(reaction.of_fluid, none, holds.on_edges, wet) * boundary.wet[:, None, None]
     means = lagrange_coefficients(flows.shape[1] - 1)[0]
     return flows[..., 0] + reaction.supplied + np.outer(reaction.slivers[:, 0, 0] * holds.given, means)
-
-
-def _unjoined(boundary: Boundary) -> Bools:
-    return boundary.kinds != Kind.PERIODIC
